@@ -15,10 +15,10 @@ import java.util.Collection;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Properties;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.TimeUnit;
+import org.apache.spark.scheduler.TaskSet;
 import org.apache.spark.scheduler.TaskSetManager;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -148,8 +148,8 @@ final class Coordinator implements TaskSetObserver {
   }
 
   @Override
-  public AllowedSites allowedSites(Properties local) {
-    return residency.ruleFor(local);
+  public AllowedSites allowedSites(TaskSet tasks) {
+    return residency.ruleFor(tasks);
   }
 
   @Override

@@ -1,13 +1,9 @@
 package io.sparkgeo.driver;
 
-import io.sparkgeo.executor.FetchReport;
 import io.sparkgeo.executor.GeoExecutorPlugin;
-import io.sparkgeo.executor.HotBlocks;
-import io.sparkgeo.executor.SiteDeclaration;
 import io.sparkgeo.internals.AllowedSites;
 import io.sparkgeo.internals.SchedulerHook;
 import io.sparkgeo.internals.UiTab;
-import io.sparkgeo.internals.WideShuffles;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
@@ -32,6 +28,7 @@ public final class GeoDriverPlugin implements DriverPlugin {
   private DecisionLog decisions;
   private Coordinator coordinator;
   private LinkTraffic traffic;
+  private ExecutorMessages messages;
   private EngineSupervisor engine;
 
   /** Starts the engine, which then loads while Spark starts its scheduler. */
@@ -43,6 +40,7 @@ public final class GeoDriverPlugin implements DriverPlugin {
     decisions = new DecisionLog(counters);
     coordinator = new Coordinator(settings, decisions);
     traffic = new LinkTraffic(coordinator);
+    messages = new ExecutorMessages(context, coordinator, traffic);
     List<String> interpreters = Interpreters.candidates(settings, plugin.conf());
     engine = new EngineSupervisor(settings, interpreters, coordinator, counters);
     engine.start();
@@ -81,18 +79,7 @@ public final class GeoDriverPlugin implements DriverPlugin {
 
   @Override
   public Object receive(Object message) {
-    if (message instanceof SiteDeclaration) {
-      SiteDeclaration declaration = (SiteDeclaration) message;
-      coordinator.executors.declare(declaration.executorId, declaration.site);
-      coordinator.announceExecutor(declaration.executorId);
-      return Boolean.TRUE;
-    }
-    if (message instanceof HotBlocks) {
-      WideShuffles.remember(context, (HotBlocks) message);
-    } else if (message instanceof FetchReport) {
-      traffic.add((FetchReport) message);
-    }
-    return null;
+    return messages.receive(message);
   }
 
   @Override
@@ -132,7 +119,7 @@ public final class GeoDriverPlugin implements DriverPlugin {
         String.format(
             "Spark %s differs inside from the versions that sparkgeo %s knows (%s)",
             context.version(), Settings.version(), cause);
-    AllowedSites rule = coordinator.allowedSites(null);
+    AllowedSites rule = coordinator.residency.ofApplication;
     if (rule != null) {
       throw new IllegalStateException(Residency.cannotEnforce(rule, why));
     }

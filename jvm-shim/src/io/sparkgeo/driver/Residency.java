@@ -5,10 +5,10 @@ import io.sparkgeo.internals.AllowedSites;
 import io.sparkgeo.internals.PlacedTaskSet;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Properties;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.stream.IntStream;
+import org.apache.spark.scheduler.TaskSet;
 import org.apache.spark.scheduler.TaskSetManager;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -21,9 +21,11 @@ import scala.Option;
 final class Residency {
   private static final Logger LOG = LoggerFactory.getLogger(Residency.class);
 
+  /** Null if the application has no rule of its own. */
+  final AllowedSites ofApplication;
+
   private final Executors executors;
   private final DecisionLog decisions;
-  private final AllowedSites ofApplication;
   private final long timeoutMs;
 
   Residency(Settings settings, Executors executors, DecisionLog decisions) {
@@ -33,9 +35,9 @@ final class Residency {
     timeoutMs = settings.milliseconds("residencyTimeout");
   }
 
-  /** Returns the rule for a job with these local properties, or null. */
-  AllowedSites ruleFor(Properties local) {
-    AllowedSites own = AllowedSites.in(local);
+  /** Returns a stage's rule, or null. */
+  AllowedSites ruleFor(TaskSet tasks) {
+    AllowedSites own = AllowedSites.in(tasks.properties());
     return own == null ? ofApplication : own;
   }
 
@@ -45,7 +47,7 @@ final class Residency {
 
   /** Fails a stage that the shim cannot manage, if it has a rule. Returns whether it did. */
   boolean refuseUnmanaged(TaskSetManager stage, String why) {
-    AllowedSites rule = ruleFor(stage.taskSet().properties());
+    AllowedSites rule = ruleFor(stage.taskSet());
     if (rule != null) {
       refuse(stage, cannotEnforce(rule, why));
     }

@@ -46,7 +46,7 @@ public final class PlacedTaskSet extends TaskSetManager {
     super(scheduler, taskSet, maxTaskFailures, scheduler.healthTrackerOpt(), clock);
     this.scheduler = scheduler;
     this.observer = observer;
-    allowedSites = observer.allowedSites(taskSet.properties());
+    allowedSites = observer.allowedSites(taskSet);
     for (int task = numTasks() - 1; task >= 0; task--) {
       noteIfDisplaced(task);
     }

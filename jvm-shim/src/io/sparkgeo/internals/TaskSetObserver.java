@@ -1,6 +1,6 @@
 package io.sparkgeo.internals;
 
-import java.util.Properties;
+import org.apache.spark.scheduler.TaskSet;
 import org.apache.spark.scheduler.TaskSetManager;
 
 /** What the scheduler tells and asks the plugin. Called under its lock: never block. */
@@ -18,8 +18,8 @@ public interface TaskSetObserver {
   /** A stage could not be taken over, or not be followed. */
   void unmanaged(TaskSetManager stage, String reason);
 
-  /** Returns the residency rule of a job with these local properties, or null. */
-  AllowedSites allowedSites(Properties local);
+  /** Returns a stage's residency rule, or null. */
+  AllowedSites allowedSites(TaskSet tasks);
 
   /** Returns null if it is not known. Unlike a site's number, this outlives an engine. */
   String siteNameOf(String executorId, String host);
