@@ -11,8 +11,11 @@ import org.apache.hadoop.fs.FileSystem;
  * <p>A read at least as long as the window, such as a Parquet column chunk, fetches exactly its bytes. A
  * shorter one fetches a window. The window doubles while reading is sequential, to save round trips, and
  * starts again from its smallest size after a jump.
+ *
+ * <p>Like HDFS's stream, it leaves vectored reads to Hadoop's default, which reads one range after another
+ * on the caller's thread. So they count in the task's {@code bytesRead}.
  */
-final class RangeInputStream extends FSInputStream {
+class RangeInputStream extends FSInputStream {
   private static final int MIN_WINDOW_BYTES = 4 << 10;
   private static final int MAX_WINDOW_BYTES = 256 << 10;
 

@@ -27,15 +27,19 @@ import org.apache.hadoop.util.Progressable;
  * The testbed's storage: a local directory whose top-level folders each belong to a site.
  *
  * <p>An executor reads another site's files from that site's server, over the shaped link. Listings,
- * writes and the driver's reads go straight to disk. Under the scheme {@code site} a file's blocks are
- * located at its site; under {@code store} they have no location, as in an object store.
+ * writes and the driver's reads go straight to disk. The scheme {@code site} is like HDFS: a file's blocks
+ * are on hosts of its site. The scheme {@code store} is like S3A: they have no location.
  */
 public final class SiteFileSystem extends FileSystem {
-  private static final long BLOCK_BYTES = 128L << 20;
+  // The defaults of HDFS and S3A.
+  private static final long SITE_BLOCK_BYTES = 128L << 20;
+  private static final long STORE_BLOCK_BYTES = 32L << 20;
+  private static final int REPLICAS = 3;
   /** The folder of the site that this process runs at; null in a driver. */
   private static final String OWN_FOLDER = System.getenv("SPARKGEO_TESTBED_FOLDER");
 
   private URI uri;
+  private boolean isStore;
   private File root;
   private Path workingDirectory;
 
@@ -44,6 +48,7 @@ public final class SiteFileSystem extends FileSystem {
     super.initialize(name, conf);
     setConf(conf);
     uri = name.resolve("/");
+    isStore = uri.getScheme().equals("store");
     root = new File(conf.get("fs.site.root"));
     workingDirectory = new Path(uri);
   }
@@ -66,8 +71,9 @@ public final class SiteFileSystem extends FileSystem {
   @Override
   public FileStatus getFileStatus(Path path) throws IOException {
     File file = existing(path);
+    long blockBytes = isStore ? STORE_BLOCK_BYTES : SITE_BLOCK_BYTES;
     return new FileStatus(
-        file.length(), file.isDirectory(), 1, BLOCK_BYTES, file.lastModified(), makeQualified(path));
+        file.length(), file.isDirectory(), 1, blockBytes, file.lastModified(), makeQualified(path));
   }
 
   @Override
@@ -87,30 +93,30 @@ public final class SiteFileSystem extends FileSystem {
   @Override
   public BlockLocation[] getFileBlockLocations(FileStatus status, long start, long length)
       throws IOException {
-    BlockLocation[] blocks = super.getFileBlockLocations(status, start, length);
-    String host = host(status.getPath());
-    if (host != null && uri.getScheme().equals("site")) {
-      for (BlockLocation block : blocks) {
-        block.setHosts(new String[] {host});
-        block.setNames(new String[] {host});
-      }
+    String[] hosts = hosts(status.getPath());
+    if (isStore || hosts.length == 0) {
+      return super.getFileBlockLocations(status, start, length);
     }
-    return blocks;
+    List<BlockLocation> blocks = new ArrayList<>();
+    long end = start + Math.min(length, status.getLen() - start);
+    for (long offset = start - start % SITE_BLOCK_BYTES; offset < end; offset += SITE_BLOCK_BYTES) {
+      // The same hosts on every run, and other ones for the next block.
+      long first = relative(status.getPath()).hashCode() + offset / SITE_BLOCK_BYTES;
+      String[] holders = new String[Math.min(REPLICAS, hosts.length)];
+      Arrays.setAll(holders, replica -> hosts[(int) Math.floorMod(first + replica, (long) hosts.length)]);
+      long blockBytes = Math.min(SITE_BLOCK_BYTES, status.getLen() - offset);
+      blocks.add(new BlockLocation(holders, holders, offset, blockBytes));
+    }
+    return blocks.toArray(new BlockLocation[0]);
   }
 
   @Override
   public FSDataInputStream open(Path path, int bufferSize) throws IOException {
-    File file = existing(path);
-    String[] folderAndRest = relative(path).split("/", 2);
-    String host = host(path);
-    Ranges ranges;
-    if (OWN_FOLDER == null || host == null || OWN_FOLDER.equals(folderAndRest[0]) || !file.isFile()) {
-      ranges = new LocalRanges(file);
-    } else {
-      InetSocketAddress server = new InetSocketAddress(host, getConf().getInt("fs.site.port", 0));
-      ranges = new RemoteRanges(server, folderAndRest[1]);
-    }
-    return new FSDataInputStream(new RangeInputStream(ranges, file.length(), statistics));
+    long fileBytes = existing(path).length();
+    return new FSDataInputStream(
+        isStore
+            ? new StoreInputStream(connect(path), () -> connect(path), fileBytes, statistics)
+            : new RangeInputStream(connect(path), fileBytes, statistics));
   }
 
   @Override
@@ -157,9 +163,20 @@ public final class SiteFileSystem extends FileSystem {
     return true;
   }
 
-  /** Returns the host of the site that holds the path, or null if it is in no site's folder. */
-  private String host(Path path) {
-    return getConf().get("fs.site.host." + relative(path).split("/", 2)[0]);
+  private Ranges connect(Path path) throws IOException {
+    File file = local(path);
+    String[] folderAndRest = relative(path).split("/", 2);
+    String[] hosts = hosts(path);
+    if (OWN_FOLDER == null || hosts.length == 0 || OWN_FOLDER.equals(folderAndRest[0]) || !file.isFile()) {
+      return new LocalRanges(file);
+    }
+    InetSocketAddress server = new InetSocketAddress(hosts[0], getConf().getInt("fs.site.port", 0));
+    return new RemoteRanges(server, folderAndRest[1]);
+  }
+
+  /** Returns the hosts of the site that holds the path, if any does. The first has the site's server. */
+  private String[] hosts(Path path) {
+    return getConf().getTrimmedStrings("fs.site.host." + relative(path).split("/", 2)[0]);
   }
 
   private String relative(Path path) {
