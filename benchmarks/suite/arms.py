@@ -1,22 +1,25 @@
-"""The ways of running a case, and the Spark applications that they run in."""
+"""The ways of running a case, and the two Spark applications that they run in."""
 
 import contextlib
 import hashlib
 import itertools
 import json
 import re
+import shlex
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import harness
 
 from sparkgeo.testbed import Application, Testbed
+from sparkgeo.testbed.first_run import forget
 from suite import rival_engine
-from suite.results import Run
+from suite.results import FIRST, SPARKGEO, STOCK, Run
 from suite.rivals import RIVALS
 from suite.scenarios import Case
 
-STOCK, SPARKGEO, NO_WAIT = "Stock Spark", "sparkgeo", "No locality wait"
+NO_WAIT = "No locality wait"
 #: Not a policy: stock Spark with no locality wait and unshaped links. It shows the time that is not the
 #: network's.
 FREE_LINKS = "Free links"
@@ -30,34 +33,33 @@ _SHRINKING_HEAPS = {
 _LEAST_FREE_KIB = 500_000
 
 
-def arms_of(case: Case, all_rivals: bool) -> list[str]:
-    return [STOCK, SPARKGEO, *((*RIVAL_ARMS, FREE_LINKS) if case.with_rivals or all_rivals else ())]
-
-
 class Arms:
-    """Rivals have their own application, so that sparkgeo is as shipped and learns nothing from them."""
+    """One application has the plugin and one has not. Each starts when it is first needed.
+
+    The rivals have an engine of their own, so sparkgeo is as shipped and learns nothing from them.
+    """
 
     def __init__(self, testbed: Testbed, conf: Mapping[str, str]) -> None:
         self._testbed, self._conf = testbed, conf
-        self._applications: dict[str, Application] = {}
-        self._endings: dict[str, contextlib.ExitStack] = {}
+        self._applications: dict[bool, Application] = {}
+        self._endings = contextlib.ExitStack()
+        #: While it exists, an engine that starts is the rivals'.
         self._rival_file = testbed.log_dir / "rival"
+        self._rival_file.unlink(missing_ok=True)
+        #: What each application ran last.
+        self._last_case: dict[bool, Case] = {}
 
-    def warm_up(self, arms: Sequence[str], cases: Sequence[Case]) -> None:
-        """Start the arms' applications, and run the cases once in each."""
-        for arm in {_host_of(arm): arm for arm in reversed(arms)}.values():
-            harness.note(f"Warming up for {_host_of(arm)}")
+    def warm_up(self, cases: Sequence[Case]) -> None:
+        """Run the cases once in each application. `measure` has the plugin forget them."""
+        self._use_sparkgeo()
+        for arm in (STOCK, SPARKGEO):
+            harness.note(f"Warming up for {arm}")
             for case in cases:
-                self.measure(arm, case)
-
-    def keep_only(self, arms: Sequence[str]) -> None:
-        """End the applications that none of these arms runs in."""
-        for host in set(self._applications) - set(map(_host_of, arms)):
-            del self._applications[host]
-            self._endings.pop(host).close()
+                self._run(arm, case)
+        self._last_case.clear()
 
     def close(self) -> None:
-        self.keep_only(())
+        self._endings.close()
 
     def release_memory(self) -> None:
         """Dozens of JVMs share the machine, and would otherwise all grow to their limits."""
@@ -65,16 +67,41 @@ class Arms:
             application.call("suite.jobs:collect_garbage")
 
     def measure(self, arm: str, case: Case) -> Run:
+        plugin = _has_plugin(arm)
         if arm in RIVALS:
-            self._rival_file.write_text(arm)
-        application = self._application(_host_of(arm))
+            self._use_rival(arm)
+        elif arm == FIRST:
+            self._rival_file.unlink(missing_ok=True)
+            forget(self._testbed, self._application(plugin))
+        # A resumed benchmark has not had the earlier rounds, which warm Spark and teach the plugin.
+        if arm not in (STOCK, FIRST) and self._last_case.get(plugin) != case:
+            self._run(arm, case)
+        return self._run(arm, case)
+
+    def _use_rival(self, name: str) -> None:
+        application, running = self._application(plugin=True), self._rival_file.exists()
+        self._rival_file.write_text(name)
+        if not running:
+            forget(self._testbed, application)
+
+    def _use_sparkgeo(self) -> None:
+        if self._rival_file.exists():
+            # The rivals' engine reads the file only when it has a stage to place.
+            self._rival_file.unlink()
+            forget(self._testbed, self._application(plugin=True))
+            self._last_case.pop(True, None)
+
+    def _run(self, arm: str, case: Case) -> Run:
+        application = self._application(_has_plugin(arm))
+        own_settings = case.settings if arm in (FIRST, SPARKGEO) else {}
         application.call(
             "suite.jobs:prepare",
             locality_wait="0s" if arm in (NO_WAIT, FREE_LINKS) else "3s",
-            settings=_DEFAULT_SETTINGS | dict(case.settings) if arm == SPARKGEO else {},
+            settings=_DEFAULT_SETTINGS | dict(own_settings) if _has_plugin(arm) else {},
         )
         with self._free_links() if arm == FREE_LINKS else contextlib.nullcontext():
             result = application.call(case.function, **case.arguments)
+        self._last_case[_has_plugin(arm)] = case
         _stop_if_short_of_memory()
         assert result.traffic_bytes is not None
         return Run(
@@ -84,15 +111,24 @@ class Arms:
             application.call("suite.jobs:details").value,
         )
 
-    def _application(self, host: str) -> Application:
-        if host not in self._applications:
+    def _application(self, plugin: bool) -> Application:
+        if plugin not in self._applications:
             conf = _SHRINKING_HEAPS | dict(self._conf)
-            if host == "rivals":
-                conf["spark.sparkgeo.python"] = str(rival_engine.write_launcher(self._rival_file))
-            starting = self._testbed.application(plugin=host != STOCK, conf=conf)
-            self._endings[host] = contextlib.ExitStack()
-            self._applications[host] = self._endings[host].enter_context(starting)
-        return self._applications[host]
+            if plugin:
+                conf["spark.sparkgeo.python"] = str(self._write_launcher())
+            starting = self._testbed.application(plugin=plugin, conf=conf)
+            self._applications[plugin] = self._endings.enter_context(starting)
+        return self._applications[plugin]
+
+    def _write_launcher(self) -> Path:
+        choice, rivals, python = (
+            shlex.quote(str(path))
+            for path in (self._rival_file, rival_engine.write_launcher(self._rival_file), sys.executable)
+        )
+        launcher = self._testbed.log_dir / "engine.sh"
+        launcher.write_text(f'#!/bin/sh\nif [ -e {choice} ]; then exec {rivals}; fi\nexec {python} "$@"\n')
+        launcher.chmod(0o755)
+        return launcher
 
     @contextlib.contextmanager
     def _free_links(self) -> Iterator[None]:
@@ -112,5 +148,5 @@ def _stop_if_short_of_memory() -> None:
         raise SystemExit("The machine is short of memory; the suite needs 24 GB. Run it again to resume.")
 
 
-def _host_of(arm: str) -> str:
-    return "rivals" if arm in RIVALS else SPARKGEO if arm == SPARKGEO else STOCK
+def _has_plugin(arm: str) -> bool:
+    return arm not in (STOCK, NO_WAIT, FREE_LINKS)

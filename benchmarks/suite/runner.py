@@ -1,4 +1,4 @@
-"""Runs scenarios round by round, sharing a testbed among those on the same network."""
+"""Runs scenarios round by round. Those on the same network share a testbed and its applications."""
 
 import contextlib
 import functools
@@ -11,59 +11,68 @@ import harness
 
 from sparkgeo.testbed import Testbed
 from suite import start_up
-from suite.arms import SPARKGEO, STOCK, Arms, arms_of
-from suite.networks import NETWORKS
-from suite.results import Results, Run, conditions
-from suite.scenarios import SCENARIOS, Work
+from suite.arms import FREE_LINKS, NO_WAIT, RIVAL_ARMS, Arms
+from suite.networks import HOSTS_PER_SITE, NETWORKS
+from suite.results import STOCK, CaseResults, Results, Run, conditions
+from suite.scenarios import SCENARIOS, Case, Rounds, Work
+from suite.schedule import next_round
 
 START_UP = "start-up"
 NAMES = (*SCENARIOS, START_UP)
-_START_UP_REPEATS = 3
+_START_UP_ROUNDS = Rounds(first=5, later=0)
+#: These look for a few percent, so they run before others have made one application warmer than the other.
+_EARLY = ("no-gain", "wide-stage", "even")
+
+Schedule = Callable[[CaseResults], Sequence[str]]
 
 
 @dataclass(frozen=True)
 class Request:
     runs: int
-    all_rivals: bool
+    #: "none", "shown" or "all".
+    rivals: str
     fresh: bool
     conf: Mapping[str, str]
     results_dir: Path
     log_dir: Path | None
 
+    def schedule(self, rounds: Rounds, others: Sequence[str] = ()) -> Schedule:
+        scaled = rounds.times(self.runs / harness.MIN_RUNS)
+        return functools.partial(next_round, rounds=scaled, most=self.runs, others=others)
+
+    def others(self, case: Case) -> tuple[str, ...]:
+        if self.rivals == "all" or (self.rivals == "shown" and case.with_rivals):
+            return (*RIVAL_ARMS, FREE_LINKS)
+        return (NO_WAIT,) if case.with_rivals or case.rounds.stock_again else ()
+
 
 def run(names: Sequence[str], request: Request) -> None:
     chosen = [name for name in SCENARIOS if name in names]
     for network, sharing in itertools.groupby(chosen, lambda name: SCENARIOS[name].network):
-        log_dir = request.log_dir and request.log_dir / network.replace(" ", "-")
-        testbed = Testbed(*NETWORKS[network](), python_path=[Path(__file__).parents[1]], log_dir=log_dir)
-        with testbed:
-            for name in sharing:
-                # New applications each time: the one that hosts three arms would otherwise be the warmest.
-                with contextlib.closing(Arms(testbed, request.conf)) as arms:
-                    _run_work(SCENARIOS[name].prepare(testbed), arms, _open(name, request), request)
+        testbed = Testbed(
+            *NETWORKS[network](),
+            hosts=HOSTS_PER_SITE.get(network, 1),
+            python_path=[Path(__file__).parents[1]],
+            log_dir=request.log_dir and request.log_dir / network.replace(" ", "-"),
+        )
+        with testbed, contextlib.closing(Arms(testbed, request.conf)) as arms:
+            for name in sorted(sharing, key=lambda name: name not in _EARLY):
+                _run_work(SCENARIOS[name].prepare(testbed), arms, _open(name, request), request)
     if START_UP in names:
         results = _open(START_UP, request)
-        results.begin("Start-up", None, (STOCK, SPARKGEO))
-        rounds = _START_UP_REPEATS * request.runs
-        fill(
-            results,
-            "Start-up",
-            (STOCK, SPARKGEO),
-            rounds,
-            lambda arm: start_up.measure(arm != STOCK, request.conf),
-        )
+        results.begin("Start-up", None)
+        schedule = request.schedule(_START_UP_ROUNDS)
+        fill(results, "Start-up", schedule, lambda arm: start_up.measure(arm != STOCK, request.conf))
         results.save(complete=True)
 
 
-def fill(
-    results: Results, case: str, arms: Sequence[str], rounds: int, measure: Callable[[str], Run]
-) -> None:
-    """Run the missing rounds, reversing the arms' order each time so that drift favours none."""
-    for number in range(len(results.cases[case].rounds), rounds):
-        runs = {}
-        for arm in reversed(arms) if number % 2 else arms:
+def fill(results: Results, case: str, schedule: Schedule, measure: Callable[[str], Run]) -> None:
+    """Run the missing rounds."""
+    while arms := schedule(results.cases[case]):
+        runs, number = {}, len(results.cases[case].rounds) + 1
+        for arm in arms:
             runs[arm] = measure(arm)
-            harness.note(f"{case}, round {number + 1} of {rounds}: {arm} took {runs[arm].seconds:.1f} s")
+            harness.note(f"{case}, round {number}: {arm} took {runs[arm].seconds:.1f} s")
         results.add_round(case, runs)
 
 
@@ -76,13 +85,12 @@ def _open(name: str, request: Request) -> Results:
 def _run_work(work: Work, arms: Arms, results: Results, request: Request) -> None:
     missing = []
     for case in work.cases:
-        names, rounds = arms_of(case, request.all_rivals), case.repeats * request.runs
-        if len(results.begin(case.name, case.bound_s, names).rounds) < rounds:
-            missing.append((case, names, rounds))
-    arms.warm_up(list(dict.fromkeys(arm for _, names, _ in missing for arm in names)), work.warm_up)
-    # Three applications do not fit in memory for long, so the rivals' cases go first, and theirs then ends.
-    for case, names, rounds in sorted(missing, key=lambda own: -len(own[1])):
-        arms.keep_only(names)
-        fill(results, case.name, names, rounds, functools.partial(arms.measure, case=case))
+        schedule = request.schedule(case.rounds, request.others(case))
+        if schedule(results.begin(case.name, case.bound_s)):
+            missing.append((case, schedule))
+    if missing:
+        arms.warm_up(work.warm_up)
+    for case, schedule in missing:
+        fill(results, case.name, schedule, functools.partial(arms.measure, case=case))
         arms.release_memory()
     results.save(complete=True)

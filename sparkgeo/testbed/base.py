@@ -30,14 +30,13 @@ JVM_OPTIONS = (
     "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData -Xms64m "
     "-XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote -Djava.net.preferIPv4Stack=true"
 )
+# Only what a small machine needs: nothing here may change how Spark plans a query or places its tasks.
 SPARK_CONF = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
-    # No job starts before every site has its executor.
+    # No job starts before every executor has.
     "spark.scheduler.minRegisteredResourcesRatio": "1",
     "spark.scheduler.maxRegisteredResourcesWaitingTime": f"{START_TIMEOUT_S}s",
-    # One file to a scan task. Spark would otherwise pack small files of different sites into one.
-    "spark.sql.files.openCostInBytes": "128m",
 }
 
 Bed = TypeVar("Bed", bound="BaseTestbed")
@@ -134,7 +133,7 @@ class BaseTestbed(ABC):
         """Start an application that runs functions on request. Each one alive has executors of its own."""
         log_dir = self._new_log_dir(plugin)
         address = str(self._scratch.path / f"{log_dir.name}.sock")
-        program = [str(HERE / "driver.py"), address, str(sum(slots > 0 for slots in self.slots))]
+        program = [str(HERE / "driver.py"), address, str(self._executor_count())]
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(address)
             listener.listen()
@@ -144,6 +143,9 @@ class BaseTestbed(ABC):
                     yield application
                 finally:
                     application.stop()
+
+    def _executor_count(self) -> int:
+        return sum(slots > 0 for slots in self.slots)
 
     def _new_log_dir(self, plugin: bool) -> Path:
         return self.log_dir / f"{next(self._application_numbers)}-{'plugin' if plugin else 'stock'}"

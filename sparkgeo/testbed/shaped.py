@@ -23,7 +23,7 @@ from sparkgeo.testbed.namespaces import Namespaces
 from sparkgeo.testbed.processes import Process, Scratch, TestbedError, describe_exit
 from sparkgeo.testbed.storage import FOLDER_VARIABLE, SERVER_PORT
 from sparkgeo.testbed.topology_file import write_topology
-from sparkgeo.testbed.wan import HUB_ADDRESS, Wan, site_address
+from sparkgeo.testbed.wan import HUB_ADDRESS, MAX_HOSTS, Wan, host_address
 
 FIRST_MASTER_PORT = 7077
 # A worker only hands out this memory on paper; it bounds `spark.executor.memory`.
@@ -43,7 +43,7 @@ def unavailable_reason() -> str | None:
             contextlib.closing(Scratch()) as scratch,
             contextlib.closing(Namespaces(scratch, HUB_ADDRESS)) as namespaces,
         ):
-            Wan(namespaces, network)
+            Wan(namespaces, network, (1, 1))
     except TestbedError as error:
         return str(error)
     return None
@@ -53,7 +53,9 @@ class Testbed(BaseTestbed):
     """A network namespace for each site, joined by links of the topology's rates times `bandwidth_scale`.
 
     Entering it builds the network; Spark's master and workers start with the first application.
-    `topology` holds the scaled rates. The other arguments are those of `BaseTestbed`.
+    `topology` holds the scaled rates. `hosts` is the number of hosts at every site, or at the sites that
+    it names. Each has one executor, and they divide the site's slots. The other arguments are those of
+    `BaseTestbed`.
     """
 
     def __init__(
@@ -61,6 +63,7 @@ class Testbed(BaseTestbed):
         topology: Topology,
         bandwidth_scale: float = 1.0,
         *,
+        hosts: int | Mapping[str, int] = 1,
         python_path: Sequence[Path] = (),
         log_dir: Path | None = None,
     ) -> None:
@@ -75,15 +78,22 @@ class Testbed(BaseTestbed):
         super().__init__(
             dataclasses.replace(topology, network=network), python_path=python_path, log_dir=log_dir
         )
-        self._addresses = [site_address(index) for index in range(len(topology.sites))]
+        self._addresses = [
+            [host_address(site, host) for host in range(count)]
+            for site, count in enumerate(self._host_counts(hosts))
+        ]
         self._master_ports = itertools.count(FIRST_MASTER_PORT)
         self._idle_masters: list[str] = []
         self._daemons: list[Process] = []
         self._command_numbers = itertools.count(1)
         self._lock = threading.Lock()
 
-    def address(self, site: str) -> str:
-        return self._addresses[self.topology.site_named(site)]
+    def address(self, site: str, host: int = 0) -> str:
+        """Return the address of one of a site's hosts. Commands and the driver run on the first."""
+        addresses = self._addresses[self.topology.site_named(site)]
+        if not 0 <= host < len(addresses):
+            raise InputError(f"{site} has no host {host}. Its hosts are 0 to {len(addresses) - 1}.")
+        return addresses[host]
 
     def traffic_bytes(self) -> FloatArray:
         """Return the bytes that have crossed each link so far, [from, to], packet headers included."""
@@ -117,21 +127,44 @@ class Testbed(BaseTestbed):
             raise process.failure(f"{describe_exit(status, timeout_s)}.")
         return Result(process.read_log(), time.perf_counter() - start, meter.read(), self.log_dir)
 
+    def _host_counts(self, hosts: int | Mapping[str, int]) -> list[int]:
+        if isinstance(hosts, Mapping):
+            given = {self.topology.site_named(name): count for name, count in hosts.items()}
+        else:
+            given = {site: hosts for site, slots in enumerate(self.slots) if slots}
+        for site, count in given.items():
+            most = min(self.slots[site] or MAX_HOSTS, MAX_HOSTS)
+            if not isinstance(count, int) or not 1 <= count <= most:
+                raise InputError(
+                    f"hosts: {self.topology.sites[site].name} cannot have {count}. "
+                    f"Give 1 to {most}: each host's executor needs one of the site's `slots`."
+                )
+        return [given.get(site, 1) for site in range(len(self.slots))]
+
+    def _executors(self) -> Iterator[tuple[int, int, int]]:
+        """Yield each executor's site, host and slots."""
+        for site, (slots, addresses) in enumerate(zip(self.slots, self._addresses, strict=True)):
+            for host in range(len(addresses) if slots else 0):
+                yield site, host, len(range(host, slots, len(addresses)))
+
+    def _executor_count(self) -> int:
+        return len(list(self._executors()))
+
     def _start(self) -> None:
         self._cleanup.callback(self._reap_daemons)
         self._namespaces = Namespaces(self._scratch, HUB_ADDRESS)
         self._cleanup.callback(self._namespaces.close)
-        self._wan = Wan(self._namespaces, self.topology.network)
+        self._wan = Wan(self._namespaces, self.topology.network, list(map(len, self._addresses)))
         members = [
-            Site(name, hosts=(address,), slots=slots)
-            for name, address, slots in zip(
+            Site(name, hosts=tuple(addresses), slots=slots)
+            for name, addresses, slots in zip(
                 self.topology.network.sites, self._addresses, self.slots, strict=True
             )
         ]
         write_topology(self.topology_file, self.topology, self.storage, members)
         servers = []
         for index, site in enumerate(self.topology.network.sites):
-            arguments = [str(self.storage.directory(site)), self._addresses[index], str(SERVER_PORT)]
+            arguments = [str(self.storage.directory(site)), self._addresses[index][0], str(SERVER_PORT)]
             argv = [sys.executable, "-I", "-S", fileserver.__file__, *arguments]
             servers.append(self._start_daemon(f"files-{index}", index, argv))
         for server in servers:
@@ -150,7 +183,7 @@ class Testbed(BaseTestbed):
             master = self._idle_masters.pop() if self._idle_masters else None
         master = master or self._start_cluster()
         try:
-            yield {"spark.master": master, **self.storage.spark_conf(self._addresses)}
+            yield {"spark.master": master, **self.storage.spark_conf(list(map(",".join, self._addresses)))}
         finally:
             self._idle_masters.append(master)
 
@@ -170,14 +203,17 @@ class Testbed(BaseTestbed):
         # A worker that finds no master tries again only after 5 to 15 s.
         master.wait_for_log("New state: ALIVE", START_TIMEOUT_S)
         workers = []
-        for index, site in enumerate(self.topology.network.sites):
-            if self.slots[index]:
-                name = f"worker-{port}-{index}"
-                argv = [spark_class, "org.apache.spark.deploy.worker.Worker", "--webui-port", "0"]
-                argv += ["--cores", str(self.slots[index]), "--memory", WORKER_MEMORY]
-                argv += ["--work-dir", str(self.log_dir / name), url]
-                variables = {**DAEMON_ENVIRONMENT, FOLDER_VARIABLE: self.storage.directory(site).name}
-                workers.append(self._start_daemon(name, index, argv, variables))
+        for site, host, slots in self._executors():
+            name = f"worker-{port}-{site}" + (f"-{host}" if host else "")
+            argv = [spark_class, "org.apache.spark.deploy.worker.Worker", "--webui-port", "0"]
+            argv += ["--cores", str(slots), "--memory", WORKER_MEMORY]
+            argv += ["--work-dir", str(self.log_dir / name), url]
+            variables = {
+                **self._environment(self._addresses[site][host]),
+                **DAEMON_ENVIRONMENT,
+                FOLDER_VARIABLE: self.storage.directory(self.topology.sites[site].name).name,
+            }
+            workers.append(self._start_daemon(name, site, argv, variables))
         for worker in workers:
             worker.wait_for_log("Successfully registered with master", START_TIMEOUT_S)
         return url
@@ -197,4 +233,4 @@ class Testbed(BaseTestbed):
         return process
 
     def _environment_at(self, site: int | None) -> dict[str, str]:
-        return self._environment(HUB_ADDRESS if site is None else self._addresses[site])
+        return self._environment(HUB_ADDRESS if site is None else self._addresses[site][0])

@@ -39,7 +39,7 @@ class Storage:
         return f"{'site' if block_locations else 'store'}://testbed/{folder}/{path}"
 
     def spark_conf(self, locations: Sequence[str]) -> dict[str, str]:
-        """Return the settings that mount the folders. `locations` has each site's block location."""
+        """Return the settings that mount the folders. `locations` has each site's hosts, with commas."""
         settings = {
             "fs.site.impl": FILE_SYSTEM,
             "fs.store.impl": FILE_SYSTEM,

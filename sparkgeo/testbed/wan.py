@@ -2,10 +2,12 @@
 
 A site's own interface has one class for each destination, under a class for its uplink. The bridge's port
 towards a site has a class for its downlink. Traffic to and from the hub is neither shaped nor counted.
+A site's hosts are addresses of that one interface, so they share its links, and reach each other by loopback.
 """
 
 import math
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,8 +18,8 @@ from sparkgeo.testbed.namespaces import Namespaces, find_tool
 
 SUBNET = "10.77.0.0/16"
 HUB_ADDRESS = "10.77.0.1"
-SITE_ADDRESSES = "10.77.1.0/24"
 MAX_SITES = 254
+MAX_HOSTS = 254
 # Jumbo frames keep headers under 1% of the bytes, so a link delivers what the topology says.
 MTU_BYTES = 9000
 # What a class may send at once, to make up for a late timer on a busy machine.
@@ -27,8 +29,12 @@ FIRST_LINK_CLASS = 0x100
 CLASS_COUNTER = re.compile(r"class htb 1:([0-9a-f]+) .*\n\s*Sent (\d+) bytes")
 
 
-def site_address(index: int) -> str:
-    return f"10.77.1.{index + 1}"
+def host_address(site: int, host: int) -> str:
+    return f"10.77.{site + 1}.{host + 1}"
+
+
+def _site_range(site: int) -> str:
+    return f"10.77.{site + 1}.0/24"
 
 
 def _htb(rate_bytes_per_s: float, ceiling_bytes_per_s: float) -> str:
@@ -51,15 +57,17 @@ def _root(device: str) -> list[str]:
 class Wan:
     """Builds the network inside `namespaces`; it lasts as long as they do."""
 
-    def __init__(self, namespaces: Namespaces, network: Network) -> None:
+    def __init__(self, namespaces: Namespaces, network: Network, host_counts: Sequence[int]) -> None:
         self._namespaces = namespaces
         self._network = network
         self._count = len(network.sites)
         if self._count > MAX_SITES:
             raise InputError(f"The testbed holds at most {MAX_SITES} sites, not {self._count}.")
-        self._batch("ip", None, [f"link add name wan mtu {MTU_BYTES} type bridge", *self._join(HUB_ADDRESS)])
+        self._batch(
+            "ip", None, [f"link add name wan mtu {MTU_BYTES} type bridge", *self._join([HUB_ADDRESS])]
+        )
         for site in range(self._count):
-            self._connect(site)
+            self._connect(site, host_counts[site])
             self._shape_outbound(site)
             self._shape_inbound(site)
 
@@ -79,23 +87,23 @@ class Wan:
         self._namespaces.run(site, [find_tool(tool), "-batch", "-"], lines)
 
     @staticmethod
-    def _join(address: str) -> list[str]:
+    def _join(addresses: Sequence[str]) -> list[str]:
         # Offloaded segments of 64 kB would block a slow link for a long time each. Reno is in every kernel,
         # so results do not depend on the host's default; nothing is dropped, and it simply fills the link.
         return [
             "link set dev lo up",
             "link set dev wan gso_max_segs 1 up",
-            f"address add {address}/32 dev wan",
+            *(f"address add {address}/32 dev wan" for address in addresses),
             f"route add {SUBNET} dev wan congctl reno",
         ]
 
-    def _connect(self, site: int) -> None:
+    def _connect(self, site: int, hosts: int) -> None:
         file = self._namespaces.add_network(site)
         mtu = ["mtu", str(MTU_BYTES)]
         port = ["name", f"port{site}", *mtu, "master", "wan", "up"]
         peer = ["name", "wan", *mtu, "netns", str(file)]
         self._namespaces.run(None, [find_tool("ip"), "link", "add", *port, "type", "veth", "peer", *peer])
-        self._batch("ip", site, self._join(site_address(site)))
+        self._batch("ip", site, self._join([host_address(site, host) for host in range(hosts)]))
 
     def _link_class(self, source: int, destination: int, bytes_per_s: float) -> str:
         uplink = self._network.uplink_bytes_per_s[source]
@@ -113,7 +121,7 @@ class Wan:
             if other != site:
                 lines += [
                     f"class add {self._link_class(site, other, self._network.bytes_per_s[site, other])}",
-                    f"filter add dev wan parent 1: protocol ip prio 2 u32 match ip dst {site_address(other)} "
+                    f"filter add dev wan parent 1: protocol ip prio 2 u32 match ip dst {_site_range(other)} "
                     f"flowid 1:{FIRST_LINK_CLASS + other:x}",
                 ]
         self._batch("tc", site, lines)
@@ -124,7 +132,8 @@ class Wan:
             lines = [
                 *_root(port),
                 f"class add dev {port} parent 1: classid 1:1 {_htb(downlink, downlink)}",
-                f"filter add dev {port} parent 1: protocol ip prio 2 u32 match ip src {SITE_ADDRESSES} "
-                "flowid 1:1",
+                f"filter add dev {port} parent 1: protocol ip prio 2 u32 match ip src {HUB_ADDRESS} "
+                "flowid 1:0",
+                f"filter add dev {port} parent 1: protocol ip prio 3 u32 match ip src {SUBNET} flowid 1:1",
             ]
             self._batch("tc", None, lines)

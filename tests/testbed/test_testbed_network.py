@@ -39,7 +39,7 @@ while True:
 
 @pytest.fixture(scope="module")
 def testbed(namespaces_work, three_sites):
-    with Testbed(three_sites, SCALE) as testbed:
+    with Testbed(three_sites, SCALE, hosts={"east": 2}) as testbed:
         for site in three_sites.network.sites:
             testbed.start_in(site, [sys.executable, "-c", RECEIVE]).wait_for_log("listening", 60)
         yield testbed
@@ -74,6 +74,15 @@ def test_a_downlink_caps_a_faster_link(testbed):
 def test_traffic_within_a_site_or_from_the_hub_is_not_counted(testbed):
     assert send(testbed, "east", "east").traffic_bytes.sum() == 0
     assert send(testbed, None, "east").traffic_bytes.sum() == 0
+
+
+def test_a_second_host_shares_its_sites_links(testbed):
+    argv = [sys.executable, "-c", SEND, str(SIZE_BYTES), testbed.address("east", 1)]
+    assert testbed.run_in("east", argv).traffic_bytes.sum() == 0
+    result = testbed.run_in("west", argv)
+    assert float(result.value) > least_seconds(SIZE_BYTES, 8)
+    assert SIZE_BYTES <= result.traffic_bytes[1, 0] < 1.1 * SIZE_BYTES
+    assert load_topology(testbed.topology_file).site_of(testbed.address("east", 1)) == 0
 
 
 def test_changing_a_rate_keeps_the_count(testbed):
@@ -117,6 +126,12 @@ def test_bad_arguments_are_refused(testbed, three_sites):
         testbed.set_link_rate("east", "east", 1e6)
     with pytest.raises(InputError, match="positive"):
         Testbed(three_sites, 0)
+    with pytest.raises(InputError, match=r"west cannot have 2\. Give 1 to 1"):
+        Testbed(three_sites, hosts=2)
+    with pytest.raises(InputError, match="no site"):
+        Testbed(three_sites, hosts={"north": 1})
+    with pytest.raises(InputError, match="east has no host 2"):
+        testbed.address("east", 2)
 
 
 def test_a_missing_tool_is_the_reason(namespaces_work, monkeypatch):

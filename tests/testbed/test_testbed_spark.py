@@ -1,10 +1,12 @@
-"""Stock Spark on one shared testbed of three sites."""
+"""Stock Spark on one shared testbed of three sites, the first of which has two hosts."""
 
 import zlib
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
+import pyspark
 import pytest
 
 from sparkgeo import load_topology
@@ -21,7 +23,7 @@ SITE_BYTES = 2_000_000
 
 @pytest.fixture(scope="module")
 def testbed(namespaces_work, three_sites):
-    with Testbed(three_sites, python_path=[Path(__file__).parent]) as testbed:
+    with Testbed(three_sites, hosts={"east": 2}, python_path=[Path(__file__).parent]) as testbed:
         spread = dict.fromkeys(three_sites.network.sites, 1)
         write_sort_input(testbed.storage, "rows", 3 * SITE_BYTES, spread)
         yield testbed
@@ -43,15 +45,21 @@ def read_rows(testbed, *sites):
 
 
 def expected_slots(testbed):
-    return [[testbed.address(site.name), site.slots] for site in testbed.topology.sites]
+    addresses = [testbed.address("east", 1), *map(testbed.address, testbed.topology.network.sites)]
+    return [[address, 1] for address in sorted(addresses)]
 
 
-def test_each_site_has_one_executor_with_its_slots_and_no_plugin(testbed, app):
+def test_each_host_has_one_executor_with_its_share_of_the_slots_and_no_plugin(testbed, app):
     assert app.call("testbed_jobs:slots_by_host").value == expected_slots(testbed)
     assert app.call("testbed_jobs:setting", name="spark.plugins").value is None
 
 
-def test_the_sort_ranks_every_row_and_the_kernel_agrees_with_spark(testbed, app):
+def test_spark_sql_has_its_default_settings(app):
+    set_by_pyspark = {"spark.sql.warehouse.dir", "spark.sql.artifact.isolation.enabled"}
+    assert set(app.call("testbed_jobs:sql_settings").value) <= set_by_pyspark
+
+
+def test_the_sort_ranks_every_row_and_the_kernel_counts_only_what_left_a_site(testbed, app):
     result = app.call("sparkgeo.testbed.workloads:sort", table=testbed.storage.uri(None, "rows"), reducers=7)
     rows = sorted(read_rows(testbed, *testbed.topology.network.sites), key=lambda row: row["key"])
     checksum = sum(rank * zlib.crc32(row["payload"]) for rank, row in enumerate(rows, 1))
@@ -60,7 +68,8 @@ def test_the_sort_ranks_every_row_and_the_kernel_agrees_with_spark(testbed, app)
     stages = app.call("sparkgeo.testbed.task_metrics:stages", job_group=result.value["job_group"]).value
     sample, scan, reduce, _ = stages
     assert (sample["local_tasks"], scan["local_tasks"], reduce["tasks"]) == (3, 3, 7)
-    assert 1 <= result.traffic_bytes.sum() / reduce["remote_shuffle_bytes"] < 1.2
+    # Every site has a third of each reducer's rows. What goes between east's two hosts is not counted.
+    assert result.traffic_bytes.sum() == pytest.approx(2 * SITE_BYTES, rel=0.1)
 
 
 def test_whatif_estimates_from_the_event_log_what_the_kernel_counted(testbed, app):
@@ -88,7 +97,12 @@ def test_concurrent_sorts_have_a_job_group_each(testbed, app):
 
 def test_only_the_site_scheme_has_block_locations(testbed, app):
     located = app.call("testbed_jobs:locations", table=testbed.storage.uri(None, "rows")).value
-    assert sorted(located) == [address for address, _ in expected_slots(testbed)]
+    addresses = [address for address, _ in expected_slots(testbed)]
+    assert sorted(sorted(hosts.split(",")) for hosts in located) == [
+        addresses[:2],
+        addresses[2:3],
+        addresses[3:],
+    ]
     store = testbed.storage.uri(None, "rows", block_locations=False)
     assert app.call("testbed_jobs:locations", table=store).value == [""] * 3
 
@@ -109,6 +123,29 @@ def test_a_remote_read_pulls_its_column_and_little_more(testbed, app, column, co
     if column == "payload":
         assert result.value == sum(map(zlib.crc32, values))
     assert 2 * column_bytes <= result.traffic_bytes.sum() < 2.1 * column_bytes + 100_000
+
+
+@pytest.mark.parametrize("scheme", ["site", "store"])
+def test_spark_counts_parquet_reads_as_on_hdfs_and_s3a(testbed, app, scheme):
+    table = testbed.storage.uri(None, "rows", block_locations=scheme == "site")
+    counted_bytes = app.call("testbed_jobs:input_bytes", table=table).value
+    # Spark 4 reads column chunks by vectored reads, and S3A serves those on threads of its own.
+    if scheme == "store" and not pyspark.__version__.startswith("3."):
+        assert 0 < counted_bytes < 0.01 * SITE_BYTES
+    else:
+        assert counted_bytes == pytest.approx(3 * SITE_BYTES, rel=0.02)
+
+
+def test_a_store_gives_the_right_bytes_for_columns_near_and_far_apart(testbed, app):
+    # `near` is fetched in one request with `first`, and `far` in another.
+    random = np.random.default_rng(0)
+    widths = {"first": 8, "small gap": 8, "near": 8, "large gap": 400, "far": 8}
+    columns = {name: [random.bytes(width) for _ in range(1000)] for name, width in widths.items()}
+    pq.write_table(pa.table(columns), testbed.storage.directory("west") / "columns.parquet")
+    table = testbed.storage.uri("west", "columns.parquet", block_locations=False)
+    names = ["first", "near", "far"]
+    sums = app.call("testbed_jobs:column_checksums", table=table, columns=names).value
+    assert sums == [sum(map(zlib.crc32, columns[name])) for name in names]
 
 
 def test_plain_files_are_free_everywhere(testbed, app):

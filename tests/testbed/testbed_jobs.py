@@ -4,6 +4,8 @@ import time
 
 from pyspark.sql import functions as F
 
+from sparkgeo.testbed import task_metrics
+
 
 def slots_by_host(spark):
     executors = spark.sparkContext._jsc.sc().statusStore().executorList(True)
@@ -21,6 +23,20 @@ def column_checksum(spark, tables, column, in_one_task=False):
     rows = spark.read.parquet(*tables)
     rows = rows.coalesce(1) if in_one_task else rows
     return rows.select(F.sum(F.crc32(F.col(column).cast("string").cast("binary")))).first()[0]
+
+
+def column_checksums(spark, table, columns):
+    return list(spark.read.parquet(table).select(*(F.sum(F.crc32(name)) for name in columns)).first())
+
+
+def input_bytes(spark, table):
+    spark.sparkContext.setJobGroup(table, "scan")
+    column_checksum(spark, [table], "payload")
+    return sum(stage["input_bytes"] for stage in task_metrics.stages(spark, table))
+
+
+def sql_settings(spark):
+    return [name for name, _ in spark.sparkContext.getConf().getAll() if name.startswith("spark.sql.")]
 
 
 def locations(spark, table):
