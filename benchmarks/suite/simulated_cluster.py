@@ -114,7 +114,7 @@ class _Spark:
                 "slot_s": end_s - start_s,
                 "fetch_wait_s": end_s - start_s - self._stage.compute_s[task],
                 "shuffle_read_bytes": self._stage.input_bytes[task].sum(),
-            } | dict.fromkeys(("shuffle_write_bytes", "result_bytes", "input_bytes"), 0)
+            } | dict.fromkeys(("shuffle_write_bytes", "result_bytes", "input_bytes", "input_records"), 0)
             self.events.append(shim_event("task_end", end_s, task=task, executor=str(site), **metrics))
 
     def _offer_all_again(self) -> None:
@@ -150,7 +150,7 @@ class _Engine:
 
     def __init__(self, stage: ReduceStage, spark: _Spark) -> None:
         self._spark, self._commands = spark, Commands()
-        options = Options.parse({"spark.sparkgeo.history": "none"}, LOCALITY_WAIT_S, stage.topology.network)
+        options = Options.parse({"spark.sparkgeo.history": "none"}, stage.topology.network)
         self._listener = Listener(stage.topology, options, self._commands)
         for event in executor_events(stage.topology, stage.slots_per_site):
             self._listener.handle(event)
@@ -196,19 +196,27 @@ def executor_events(topology: Topology, slots: int) -> list[Message]:
 def submission_events(stage: ReduceStage, preferred: np.ndarray) -> list[Message]:
     tasks, sites = stage.input_bytes.shape
     facts = {
-        **dict.fromkeys(("name", "description", "pool"), ""),
+        **dict.fromkeys(("name", "description"), ""),
         **dict.fromkeys(("shuffle", "allowedSites")),
         **{
             "job": 0,
             "taskCount": tasks,
-            "poolWeight": 1,
+            "scheduling": {
+                "localityWaits": {"NODE_LOCAL": LOCALITY_WAIT_S},
+                "alwaysResetsWait": False,
+                "racks": 0,
+                "pool": "",
+                "poolWeight": 1,
+                "poolMinShare": 0,
+                "poolIsFifo": True,
+            },
             "needs": {"cpus": 1},
             "profiles": [0],
             "properties": {},
         },
     }
     origins = [
-        {"kind": kind, "sites": [site], "hosts": [], "executors": {}, "folder": None}
+        {"kind": kind, "sites": [site], "hosts": [], "executors": {}, "folder": None, "scan": None}
         for kind in ("shuffle", "preference")
         for site in range(sites)
     ]
@@ -226,8 +234,12 @@ def submission_events(stage: ReduceStage, preferred: np.ndarray) -> list[Message
         "origins": origins,
         "shuffles": [0],
         "lineageHash": 0,
+        "scans": [],
     }
-    return [shim_event("stage", 0, facts=facts, started=[]), shim_event("input", 0, input=table, graph=[])]
+    return [
+        shim_event("stage", 0, facts=facts, started=[]),
+        shim_event("input", 0, input=table, samples=[], graph=[]),
+    ]
 
 
 def shim_event(kind: str, time_s: float, **fields: object) -> Message:

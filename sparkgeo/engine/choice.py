@@ -1,13 +1,18 @@
-"""Whether a new placement is worth more than the one in force, by each query's objective."""
+"""Whether a new placement is worth more than the one in force, by each query's objective.
+
+A guess must cost nothing. So a task leaves its data, or a stage leaves sites idle, only if that also wins
+when the estimates are as wrong as they can plausibly be.
+"""
 
 import math
 
 import numpy as np
 
+from sparkgeo.engine.homes import homes, leaves_home
 from sparkgeo.engine.options import Options
 from sparkgeo.engine.search import COST_TOLERANCE, Search
 from sparkgeo.engine.shim import NO_SITE
-from sparkgeo.engine.snapshot import Forecast, Snapshot
+from sparkgeo.engine.snapshot import Doubt, Forecast, Snapshot
 from sparkgeo.engine.stage import Stage
 from sparkgeo.model.arrays import BoolArray, FloatArray
 
@@ -16,8 +21,7 @@ _REPLAN_GAIN = 0.04
 _LEAST_GAIN_S = 0.1
 #: A plan that is no faster is still enforced if it moves at most this share of the bytes.
 _FEWER_BYTES = 0.5
-#: A task's home is the site with this share of its input. It leaves only for at least these gains.
-_HOME_SHARE = 0.9
+#: Tasks leave their data only for at least these gains.
 _ROAMING_GAIN = 0.2
 _LEAST_ROAMING_GAIN_S = 1.0
 
@@ -50,21 +54,14 @@ def _has_cost(stage: Stage) -> bool:
 def _for_time(
     snapshot: Snapshot, timed: list[int], current: Forecast, budget_s: float, min_gain: float
 ) -> tuple[Forecast, Forecast]:
-    chosen, problem = np.isin(snapshot.stage_of_task, timed), snapshot.problem
-    home = (problem.input_bytes > _HOME_SHARE * problem.input_bytes.sum(axis=1, keepdims=True)) & (
-        problem.slots > 0
-    )
-    has_home = home.any(axis=1, keepdims=True)
-    search = Search(snapshot, current, chosen)
-    if has_home[chosen].any():
-        found = Search(snapshot, current, chosen, home | ~has_home).fastest(budget_s / 2)
-        # Leaving home trades bytes that are certain for run times that are guessed, so it must gain more.
-        if found.query_end_s.max() > _LEAST_ROAMING_GAIN_S:
-            roaming, margin = search.fastest(budget_s / 2), max(_ROAMING_GAIN, min_gain)
-            if _ends_sooner(roaming.query_end_s, found.query_end_s, margin, _LEAST_ROAMING_GAIN_S):
-                found = roaming
-    else:
-        found = search.fastest(budget_s)
+    chosen, home = np.isin(snapshot.stage_of_task, timed), homes(snapshot)
+    can_roam = not home[chosen].all()
+    search = Search(snapshot, current, chosen, home)
+    found = search.fastest(budget_s / 2 if can_roam else budget_s)
+    if can_roam and found.query_end_s.max() > _LEAST_ROAMING_GAIN_S:
+        found = _roam_if_it_surely_gains(snapshot, chosen, found, budget_s / 2, min_gain)
+    if _idles_sites(snapshot, timed, found, current, home):
+        found = _spread_if_it_could_lose(snapshot, chosen, home, found, current, budget_s / 2)
 
     stages = [snapshot.stages[index] for index in timed]
     by_spark = [stage for stage in stages if stage.plan is None]
@@ -78,6 +75,53 @@ def _for_time(
         and not _ends_sooner(current.query_end_s, found.query_end_s, _REPLAN_GAIN / 2)
     )
     return (found if stays_home else current), found
+
+
+def _roam_if_it_surely_gains(
+    snapshot: Snapshot, chosen: BoolArray, at_home: Forecast, budget_s: float, min_gain: float
+) -> Forecast:
+    """The search itself takes the worst case, so it moves only as many tasks as gain there too."""
+    worst = snapshot.doubted(Doubt.MORE_TO_FETCH)
+    at_home_at_worst = worst.forecast(at_home.sites)
+    roaming_at_worst = Search(worst, at_home_at_worst, chosen).fastest(budget_s)
+    if not _ends_sooner(roaming_at_worst.query_end_s, at_home_at_worst.query_end_s, min_gain):
+        return at_home
+    roaming, margin = snapshot.forecast(roaming_at_worst.sites), max(_ROAMING_GAIN, min_gain)
+    gains = _ends_sooner(roaming.query_end_s, at_home.query_end_s, margin, _LEAST_ROAMING_GAIN_S)
+    return roaming if gains else at_home
+
+
+def _idles_sites(
+    snapshot: Snapshot, timed: list[int], found: Forecast, current: Forecast, home: BoolArray
+) -> bool:
+    """Whether a stage is put in fewer sites than it would use otherwise, and not just to be at its data."""
+    for rows in (snapshot.rows[index] for index in timed):
+        sites = found.sites[rows]
+        is_by_choice = home[rows].all(axis=1).any() or leaves_home(sites, home[rows])
+        if is_by_choice and len(np.unique(sites)) < len(np.unique(current.ran_at[rows])):
+            return True
+    return False
+
+
+def _spread_if_it_could_lose(
+    snapshot: Snapshot,
+    chosen: BoolArray,
+    home: BoolArray,
+    found: Forecast,
+    current: Forecast,
+    budget_s: float,
+) -> Forecast:
+    """Return `found` if it is safe, else a plan for the worst case if that is, else what is in force."""
+    worst = snapshot.doubted(Doubt.MORE_TO_COMPUTE)
+    current_at_worst = worst.forecast(current.sites)
+
+    def is_safe(at_worst: Forecast) -> bool:
+        return not _ends_sooner(current_at_worst.query_end_s, at_worst.query_end_s, _REPLAN_GAIN)
+
+    if is_safe(worst.forecast(found.sites)):
+        return found
+    spread = Search(worst, current_at_worst, chosen, home).fastest(budget_s)
+    return snapshot.forecast(spread.sites) if is_safe(spread) else current
 
 
 def _for_cost(snapshot: Snapshot, index: int, current: Forecast, budget_s: float) -> Forecast | None:

@@ -6,8 +6,10 @@ from sparkgeo.engine.link_queues import LinkQueues
 from sparkgeo.engine.link_rates import Link, LinkRates
 from sparkgeo.engine.options import Goal
 from sparkgeo.engine.queries import Queries
+from sparkgeo.engine.shim import NO_SITE
 from sparkgeo.engine.stage import Stage
 from sparkgeo.model.arrays import FloatArray, IntArray
+from sparkgeo.model.errors import InputError
 from sparkgeo.model.topology import Topology
 
 _REMEMBERED_SHUFFLES = 1000
@@ -23,9 +25,20 @@ class Cluster:
         self.links = LinkQueues(topology.network)
         self.queries = Queries(default_goal)
         self.history = history
+        self.driver_host = ""
         self.stages: dict[str, Stage] = {}
         #: [site] The bytes that each recent shuffle's map tasks wrote, by the shuffle's number.
         self.shuffle_outputs: dict[int | None, FloatArray] = {}
+
+    @property
+    def driver_site(self) -> int:
+        """Where the driver's bytes are counted. Plans go only by the site that the topology names."""
+        try:
+            named = self.topology.driver
+            site = self.topology.site_of(self.driver_host) if named is None else named
+        except InputError:
+            return NO_SITE
+        return NO_SITE if site is None else site
 
     def remember_output(self, stage: Stage) -> None:
         # A retry runs only some of the maps, and says less than the first attempt did.
@@ -48,6 +61,8 @@ class Cluster:
             for source in stage.input.stored_bytes[task].nonzero()[0]
         }
 
-    def slots_for(self, stage: Stage) -> IntArray:
+    def slots_for(self, stage: Stage, now_s: float) -> IntArray:
         """Raises InputError if an executor that could run the stage is in no site."""
-        return self.executors.slots(stage.needs, stage.profiles, stage.unusable_executors, stage.allowed)
+        return self.executors.slots(
+            stage.needs, stage.profiles, stage.unusable_executors, stage.allowed, now_s
+        )

@@ -2,6 +2,8 @@
 
 import hashlib
 
+import numpy as np
+
 from sparkgeo.engine.cluster import Cluster
 from sparkgeo.engine.query_graph import StageNode, cut_into_stages, find_stage
 from sparkgeo.engine.run_times import RunTimes
@@ -18,7 +20,7 @@ _GUESSED_TAIL_SHARE = 0.5
 
 def estimate(stage: Stage, event: Message, cluster: Cluster) -> None:
     """Fill in all that follows from the stage's input, its query's graph and its history."""
-    assert stage.input is not None
+    assert stage.input is not None and stage.scans is not None
     sites, table = cluster.network.sites, event["input"]
     stage.graph = cut_into_stages(event["graph"], is_sql=stage.query.is_sql)
     stage.node = find_stage(stage.graph, stage.shuffle, table["shuffles"])
@@ -29,10 +31,11 @@ def estimate(stage: Stage, event: Message, cluster: Cluster) -> None:
     past, task_bytes = cluster.history.of(node.key), stage.input.task_bytes
     input_bytes = float(task_bytes.sum())
     stage.run_times = RunTimes(task_bytes, len(sites), past.run(sites))
-    stage.read_share = past.read_share
+    stage.scans.past_share = past.checked_read_share
     stage.placed_share = (input_bytes - float(stage.input.free_bytes.sum())) / max(input_bytes, 1)
     stage.overlap = SHUFFLE_OVERLAP * float(stage.input.shuffle_bytes.sum()) / max(input_bytes, 1)
     stage.output_bytes = expected_output_bytes(node, input_bytes, cluster)
+    stage.output_is_learnt = past.output_bytes is not None
     if stage.goal.deadline_s is not None:
         left_s = stage.query.started_s + stage.goal.deadline_s - event["time"]
         guessed_tail_s = _GUESSED_TAIL_SHARE * left_s * (stage.shuffle is not None)
@@ -41,12 +44,14 @@ def estimate(stage: Stage, event: Message, cluster: Cluster) -> None:
 
 
 def learn(stage: Stage, cluster: Cluster) -> None:
-    assert stage.input is not None and stage.run_times is not None
+    assert stage.input is not None and stage.scans is not None and stage.run_times is not None
     sites, past = cluster.network.sites, cluster.history.of(stage.history_key)
     if run := stage.run_times.summary():
         past.mean_task_bytes = run.mean_bytes
         past.mean_task_s = dict(zip(sites, run.mean_task_s.tolist(), strict=True))
-    past.read_share = stage.read_share
+    if stage.succeeded.all():
+        read_bytes = stage.file_read_bytes(np.arange(stage.task_count))
+        past.checked_read_share = stage.scans.share_of_all(float(read_bytes.sum()))
     past.input_bytes = float(stage.input.task_bytes.sum())
     stored_bytes = stage.input.stored_bytes.sum(axis=0).tolist()
     past.stored_bytes = {site: size for site, size in zip(sites, stored_bytes, strict=True) if size}

@@ -12,6 +12,12 @@ from sparkgeo.model.errors import InputError
 from sparkgeo.model.topology import Topology
 from sparkgeo.model.wording import printable
 
+#: Keeps a need such as 0.1 from losing a slot to rounding.
+_ROUNDING_MARGIN = 1e-9
+#: A new executor is left out of plans for at most this long while its host is being looked up.
+_LOOK_UP_WAIT_S = 2.0
+_REMEMBERED_DEPARTURES = 1000
+
 
 @dataclass(frozen=True)
 class Executor:
@@ -24,14 +30,21 @@ class Executor:
     event: Message
 
     def slots(self, needs: Mapping[str, float]) -> int:
-        # The margin keeps a need such as 0.1 from losing a slot to rounding.
-        return min(int(self.resources.get(name, 0) / need + 1e-9) for name, need in needs.items() if need)
+        return min(self._slots_by(name, need) for name, need in needs.items() if need)
+
+    def _slots_by(self, name: str, need: float) -> int:
+        amount = self.resources.get(name, 0)
+        if need < 1 and name != "cpus":
+            # A task's fraction comes from one address, such as one GPU.
+            return amount * int(1 / need + _ROUNDING_MARGIN)
+        return int(amount / need + _ROUNDING_MARGIN)
 
 
 class Executors:
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
         self._live: dict[str, Executor] = {}
+        self._departed_sites: dict[str, int] = {}
         self.hosts = Hosts(topology)
 
     def add(self, event: Message) -> Executor:
@@ -52,7 +65,10 @@ class Executors:
         return executor
 
     def remove(self, executor_id: str) -> None:
-        self._live.pop(executor_id, None)
+        if executor := self._live.pop(executor_id, None):
+            self._departed_sites[executor_id] = executor.site
+            if len(self._departed_sites) > _REMEMBERED_DEPARTURES:
+                del self._departed_sites[next(iter(self._departed_sites))]
 
     def get(self, executor_id: str) -> Executor | None:
         return self._live.get(executor_id)
@@ -62,6 +78,13 @@ class Executors:
 
     def site_of(self, executor_id: str) -> int:
         return self._live[executor_id].site if executor_id in self._live else NO_SITE
+
+    def last_site_of(self, executor_id: str) -> int:
+        """The same, also for an executor that has gone: its tasks' ends may be reported after its own."""
+        return self._departed_sites.get(executor_id, self.site_of(executor_id))
+
+    def host_count(self) -> int:
+        return len({executor.event["host"] for executor in self._live.values()})
 
     def cpus(self) -> IntArray:
         """Return each site's cores."""
@@ -77,6 +100,7 @@ class Executors:
         profiles: Collection[int],
         without: Collection[str],
         allowed: BoolArray | None,
+        now_s: float,
     ) -> IntArray:
         """Return each site's slots for tasks with these needs.
 
@@ -87,7 +111,10 @@ class Executors:
         for executor_id, executor in self._live.items():
             is_barred = allowed is not None and (executor.site == NO_SITE or not allowed[executor.site])
             if executor.profile in profiles and executor_id not in without and not is_barred:
-                if executor.problem:
+                if not executor.problem:
+                    slots[executor.site] += executor.slots(needs)
+                elif executor.event["host"] not in self.hosts.pending:
                     raise InputError(executor.problem)
-                slots[executor.site] += executor.slots(needs)
+                elif now_s - executor.event["time"] > _LOOK_UP_WAIT_S:
+                    raise InputError(f"host {printable(executor.event['host'])} is still being looked up.")
         return slots

@@ -21,6 +21,8 @@ class StageHistory:
     mean_task_bytes: float = 0.0
     mean_task_s: dict[str, float] = field(default_factory=dict)
     #: The share of its files' bytes that it read; columnar scans skip most.
+    checked_read_share: float = 1.0
+    #: Release 0.1.0 took the same from a metric that can miss nearly all, so this is kept but never used.
     read_share: float = 1.0
     #: How long its query went on after it.
     tail_s: float | None = None

@@ -57,10 +57,9 @@ class Options:
     plan_s: float
     decision_timeout_s: float
     stall_timeout_s: float
-    locality_wait_s: float
 
     @staticmethod
-    def parse(raw: Mapping[str, str], locality_wait_s: float, network: Network) -> "Options":
+    def parse(raw: Mapping[str, str], network: Network) -> "Options":
         """Raises InputError, naming the setting and the cure."""
         settings = parse_settings(raw)
         min_input_bytes = settings["minInput"]
@@ -80,7 +79,6 @@ class Options:
             plan_s=settings["planTime"],
             decision_timeout_s=settings["decisionTimeout"],
             stall_timeout_s=settings["stallTimeout"],
-            locality_wait_s=locality_wait_s,
         )
 
     def plan_budget_s(self, task_count: int) -> float:

@@ -11,6 +11,7 @@ from sparkgeo.engine.choice import choose
 from sparkgeo.engine.cluster import Cluster
 from sparkgeo.engine.options import Options
 from sparkgeo.engine.release_order import release_order
+from sparkgeo.engine.replacements import awaits_replacements, with_replacements
 from sparkgeo.engine.shim import NO_SITE, Commands
 from sparkgeo.engine.snapshot import Forecast, Snapshot
 from sparkgeo.engine.stage import Stage
@@ -107,11 +108,12 @@ class Policy:
         by_slots: dict[tuple[int, ...], list[Stage]] = defaultdict(list)
         for stage in stages:
             try:
-                slots = self._cluster.slots_for(stage)
+                slots = self._cluster.slots_for(stage, now_s)
             except InputError as error:
                 # The listener warns of each such host once.
                 self.leave(stage, str(error))
                 continue
+            slots = with_replacements(stage, slots, self._cluster, now_s, self._options.stall_timeout_s)
             self._report_lost_sites(stage, slots)
             if np.count_nonzero(slots) < 2:
                 self.leave(stage, "fewer than two sites have executors for it")
@@ -127,9 +129,7 @@ class Policy:
         # The largest first: it should choose the site that the query's other stages then follow.
         for stage in sorted(stages, key=lambda stage: -stage.output_bytes):
             self._look_ahead(stage, slots)
-        snapshot = Snapshot(
-            self._cluster, stages, slots, now_s, options.locality_wait_s, from_scratch=not options.enforce
-        )
+        snapshot = Snapshot(self._cluster, stages, slots, now_s, from_scratch=not options.enforce)
         current = snapshot.forecast(snapshot.sites_in_force())
         chosen, found = self._choose(snapshot, current)
         self._first_end_s = min(self._first_end_s, chosen.stage_end_s.min())
@@ -170,14 +170,23 @@ class Policy:
             self._commands.record(records.query_plan(stage, plan, self._cluster.network))
 
     def _reorder(self, snapshot: Snapshot, forecast: Forecast) -> None:
-        """The stages trade places in the queue for slots, so that all other stages keep theirs."""
-        ordered = release_order(snapshot, forecast, self._cluster, self._options.order)
-        if ordered is None or ordered == snapshot.stages:
-            return
-        for stage, priority in zip(ordered, [stage.priority for stage in snapshot.stages], strict=True):
-            stage.priority = priority
-            self._commands.prioritise(stage.id, priority)
-        self._commands.record(records.order(ordered))
+        """The stages of a pool trade places in its queue for slots, so that all other stages keep theirs.
+
+        Spark reads a priority only within a FIFO pool. Pools themselves share slots by minShare and weight.
+        """
+        pools = [stage.scheduling.pool for stage in snapshot.stages]
+        contested = [pool for pool in dict.fromkeys(pools) if pool.is_fifo and pools.count(pool) > 1]
+        ranked = release_order(snapshot, forecast, self._cluster, self._options.order) if contested else None
+        for pool in contested if ranked else ():
+            before, ordered = (
+                [stage for stage in stages or () if stage.scheduling.pool == pool]
+                for stages in (snapshot.stages, ranked)
+            )
+            if ordered != before:
+                for stage, priority in zip(ordered, [stage.priority for stage in before], strict=True):
+                    stage.priority = priority
+                    self._commands.prioritise(stage.id, priority)
+                self._commands.record(records.order(ordered))
 
     def _enforce(self, snapshot: Snapshot, index: int, found: Forecast) -> None:
         stage, order = snapshot.stages[index], snapshot.start_order(index, found.sites)
@@ -190,7 +199,8 @@ class Policy:
             f"{len(own)} at {name}" for name, own in zip(names, tasks_by_site, strict=True) if own
         )
         seconds = format_seconds(found.stage_end_s[index])
-        self._commands.plan(stage.id, tasks_by_site, f"{counts}; predicted to end in {seconds}")
+        wait_s = self._options.stall_timeout_s * awaits_replacements(stage)
+        self._commands.plan(stage.id, tasks_by_site, f"{counts}; predicted to end in {seconds}", wait_s)
 
     def _report_lost_sites(self, stage: Stage, slots: IntArray) -> None:
         """A warning only if tasks were waiting there: dynamic allocation often drops idle sites."""
@@ -198,7 +208,6 @@ class Policy:
         if stage.plan is None or before is None:
             return
         lost = np.flatnonzero((before > 0) & (slots == 0)).tolist()
-        # An executor that has registered but is still starting also comes and goes, and is no loss.
         for site in sorted(stage.used_sites.intersection(lost)):
             waiting = np.count_nonzero(stage.plan[stage.waiting] == site)
             name = self._cluster.network.sites[site]

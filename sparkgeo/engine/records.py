@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparkgeo.engine.executors import Executor
+from sparkgeo.engine.ledger import Traffic
 from sparkgeo.engine.queries import Query
 from sparkgeo.engine.shim import NO_SITE, Message
 from sparkgeo.engine.snapshot import Forecast, Snapshot
@@ -57,6 +58,7 @@ def decision(snapshot: Snapshot, index: int, action: str, found: Forecast, curre
         "bytes_by_site": _whole(input_bytes.sum(axis=0)),
         "waiting_tasks": len(sites),
         "queries": len(snapshot.queries),
+        "locality_wait_seconds": stage.scheduling.locality_wait_s,
     }
     if not stage.decided and input_bytes.size <= _MOST_INPUT_CELLS:
         inputs["task_bytes_by_site"] = _whole(input_bytes)
@@ -74,7 +76,7 @@ def decision(snapshot: Snapshot, index: int, action: str, found: Forecast, curre
     }
 
 
-def outcome(stage: Stage, event: Message, source: Topology) -> Message:
+def outcome(stage: Stage, event: Message, traffic: Traffic, source: Topology) -> Message:
     network, planned = source.network, stage.planned_at != NO_SITE
     record = _about(stage, "outcome", event["time"]) | {
         "name": stage.name,
@@ -88,10 +90,11 @@ def outcome(stage: Stage, event: Message, source: Topology) -> Message:
         "input_bytes": int(stage.stored_read_bytes.sum()),
         "output_bytes": int(stage.written_bytes.sum()),
     }
-    if stage.input is not None:
-        traffic = stage.measured_traffic_bytes(source.driver)
-        record |= _traffic(traffic, network) | {"traffic_bytes": _whole(traffic)}
-    return record
+    return record | _counted(traffic, network)
+
+
+def transfer(names: Message, time_s: float, traffic: Traffic, source: Topology) -> Message:
+    return {"type": "transfer", "time": time_s} | names | _counted(traffic, source.network)
 
 
 def query_plan(stage: Stage, plan: QueryPlan, network: Network) -> Message:
@@ -127,14 +130,25 @@ def query(ended: Query) -> Message:
     }
 
 
+def names_of(stage: Stage) -> Message:
+    return {"stage": stage.number, "attempt": stage.attempt, "query": stage.query.name}
+
+
 def _about(stage: Stage, kind: str, time_s: float) -> Message:
-    return {
-        "type": kind,
-        "time": time_s,
-        "stage": stage.number,
-        "attempt": stage.attempt,
-        "query": stage.query.name,
+    return {"type": kind, "time": time_s} | names_of(stage)
+
+
+def _counted(traffic: Traffic, network: Network) -> Message:
+    by_kind = {
+        kind: {"bytes": _whole(sizes), "measured": traffic.is_measured(kind)}
+        for kind, sizes in traffic.bytes_by_kind.items()
     }
+    total_bytes, unplaced_bytes = traffic.total_bytes, round(traffic.unplaced_bytes)
+    counted = _traffic(total_bytes, network) | {
+        "traffic_bytes": _whole(total_bytes),
+        "traffic_by_kind": by_kind,
+    }
+    return counted | ({"unplaced_bytes": unplaced_bytes} if unplaced_bytes else {})
 
 
 def _forecast(forecast: Forecast, index: int, network: Network) -> Message:

@@ -16,6 +16,8 @@ _BYTES_PER_S = 25e6
 _SAMPLES = 24
 #: How many tasks' worth of belief there is that a site is as fast as the others.
 _SITE_PRIOR_TASKS = 12
+#: An estimate may be off by the first factor, either way, until this many tasks have ended.
+_GUESSED_ERROR, _TASKS_TO_TRUST, _OBSERVED_ERROR = 4.0, 8, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,11 @@ class RunTimes:
         at_least_s = so_far_s if self._recent_s else 2 * so_far_s * (so_far_s > estimate_s.mean())
         scaled_s: FloatArray = estimate_s * max(1.0, at_least_s / estimate_s.mean())
         return scaled_s
+
+    @property
+    def plausible_error(self) -> float:
+        """An earlier run counts as a guess: its executors may have been colder, or busier."""
+        return _OBSERVED_ERROR if len(self._recent_s) >= _TASKS_TO_TRUST else _GUESSED_ERROR
 
     def summary(self) -> PastRun | None:
         return PastRun(self._mean_bytes, self.mean_task_s()) if self._recent_s else None

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sparkgeo.engine.homes import homes
 from sparkgeo.engine.snapshot import Forecast, Snapshot
 from sparkgeo.model.arrays import BoolArray, FloatArray
 from sparkgeo.model.errors import Infeasible
@@ -89,6 +90,7 @@ class Search:
         problem = self._problem
         cost = problem.input_bytes @ problem.network.price_per_gb / BYTES_PER_GB + self._onward_cost
         cost[:, problem.slots == 0] = np.inf
+        cost[self._could_cost_more_than_home()] = np.inf
         allowed = self._allowed.copy()
         allowed[self._chosen] = cost <= (1 + COST_TOLERANCE) * cost.min(axis=1, keepdims=True)
         among_cheapest = Search(self._snapshot, self._current, self._chosen, allowed)
@@ -106,6 +108,18 @@ class Search:
                 return min(found, best, key=self.cost)
             deadline_s *= 0.98 * within_s / self.end_s(found)
         return best
+
+    def _could_cost_more_than_home(self) -> BoolArray:
+        """[chosen task, site] With the most input and the least output that are plausible."""
+        snapshot, price = self._snapshot, self._problem.network.price_per_gb / BYTES_PER_GB
+        own = [(snapshot.stages[index], snapshot.tasks[index]) for index in self._stages]
+        input_cost = np.vstack([stage.input_bytes(tasks, at_most=True) for stage, tasks in own]) @ price
+        output_share = np.concatenate(
+            [np.full(len(tasks), s.least_output_bytes / max(s.output_bytes, 1)) for s, tasks in own]
+        )
+        cost, home = input_cost + output_share[:, None] * self._onward_cost, homes(snapshot)[self._chosen]
+        dearer: BoolArray = ~home & (cost > np.where(home, cost, np.inf).min(axis=1, keepdims=True))
+        return dearer
 
     def _on_fewer_sites(self, best: Forecast, budget_s: float) -> Forecast:
         """The stage planner does not see broadcasts, which make each further site a cost."""

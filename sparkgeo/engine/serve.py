@@ -34,7 +34,7 @@ def serve(greeting: Message) -> None:
         commands.add("sites", sites=site_rules(topology))
         commands.add("good_topology", packed=pack(topology))
         problem = "bad_setting"
-        options = Options.parse(greeting["settings"], greeting["locality_wait_s"], topology.network)
+        options = Options.parse(greeting["settings"], topology.network)
     except InputError as error:
         commands.add(problem, message=str(error))
         connection.send(commands)

@@ -20,8 +20,17 @@ class Commands:
     def add(self, kind: str, **fields: Any) -> None:
         self._unsent.append({"type": kind, **fields})
 
-    def plan(self, stage_id: str, tasks_by_site: Sequence[Sequence[int]], summary: str) -> None:
-        self.add("plan", stage=stage_id, tasks_by_site=tasks_by_site, summary=summary)
+    def plan(
+        self, stage_id: str, tasks_by_site: Sequence[Sequence[int]], summary: str, replacement_wait_s: float
+    ) -> None:
+        """With a `replacement_wait_s`, a lost executor's tasks go on waiting for its site."""
+        self.add(
+            "plan",
+            stage=stage_id,
+            tasks_by_site=tasks_by_site,
+            summary=summary,
+            replacement_wait_s=replacement_wait_s,
+        )
 
     def prioritise(self, stage_id: str, priority: int) -> None:
         self.add("priority", stage=stage_id, priority=priority)

@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
 from sparkgeo.engine.broadcasts import broadcast_s
 from sparkgeo.engine.cluster import Cluster
+from sparkgeo.engine.replacements import expected_in_s
 from sparkgeo.engine.shim import NO_SITE
 from sparkgeo.engine.stage import Stage
 from sparkgeo.model.arrays import FloatArray, IntArray
@@ -21,6 +23,17 @@ _FEWEST_SPARK_PLAYS = 3
 _SPARK_PLAYED_TASKS = 16
 #: A task that has outlived its estimate is expected to go on for this share of the excess.
 _OVERDUE_SHARE = 0.5
+#: With luck in the holders that Spark picks, a broadcast takes only this share of the expected time.
+_LUCKY_BROADCAST_SHARE = 0.5
+
+
+class Doubt(Enum):
+    """A way in which the estimates could all be wrong at once, as far as is plausible."""
+
+    #: Scans read more, and tasks compute less: the worst case for taking a task from its data.
+    MORE_TO_FETCH = auto()
+    #: Tasks compute more, and broadcasts come sooner: the worst case for leaving slots idle.
+    MORE_TO_COMPUTE = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +61,9 @@ class Snapshot:
         stages: Sequence[Stage],
         slots: IntArray,
         now_s: float,
-        locality_wait_s: float,
         *,
         from_scratch: bool = False,
+        doubt: Doubt | None = None,
     ) -> None:
         """With `from_scratch`, the stages are taken as if none of their tasks had started."""
         self.stages = sorted(stages, key=lambda stage: (stage.priority, stage.number))
@@ -58,7 +71,7 @@ class Snapshot:
         self.now_s = now_s
         self.network = cluster.network
         self._driver = cluster.topology.driver
-        self._from_scratch = from_scratch
+        self._cluster, self._from_scratch, self._doubt = cluster, from_scratch, doubt
         #: For each stage, the numbers that Spark knows its waiting tasks by.
         self.tasks = [np.flatnonzero(stage.waiting | from_scratch) for stage in self.stages]
         counts = [len(tasks) for tasks in self.tasks]
@@ -66,7 +79,7 @@ class Snapshot:
         self.stage_of_task = np.repeat(np.arange(len(counts)), counts)
 
         self._running_end_s = np.zeros(len(self.stages))
-        mean_task_s = {stage.id: _mean_task_s(stage, now_s) for stage in cluster.stages.values()}
+        mean_task_s = {stage.id: _mean_task_s(stage, now_s, doubt) for stage in cluster.stages.values()}
         held_s: list[list[float]] = [[] for _ in slots]
         for stage in cluster.stages.values():
             ours = stage in self.stages
@@ -77,18 +90,28 @@ class Snapshot:
                 if ours:
                     index = self.stages.index(stage)
                     self._running_end_s[index] = max(self._running_end_s[index], left_s)
+        idle_from_s = [expected_in_s(self.stages, site, now_s) for site in range(len(slots))]
         slot_free_s = [
-            (sorted(times, reverse=True) + [0.0] * count)[:count]
-            for times, count in zip(held_s, slots.tolist(), strict=True)
+            (sorted(times, reverse=True) + [idle_s] * count)[:count]
+            for times, idle_s, count in zip(held_s, idle_from_s, slots.tolist(), strict=True)
         ]
         self._backlog = Backlog(slot_free_s, cluster.links.busy_s(now_s))
         self._waiting = [
-            _waiting_tasks(
-                stage, tasks, mean_task_s[stage.id], cluster, locality_wait_s + stage.submitted_s - now_s
-            )
+            self._waiting_tasks(stage, tasks, mean_task_s[stage.id])
             for stage, tasks in zip(self.stages, self.tasks, strict=True)
         ]
         self.problem = self._as_problem(slots)
+
+    def doubted(self, doubt: Doubt) -> "Snapshot":
+        """Return the same tasks, under the same numbers, with worse estimates."""
+        return Snapshot(
+            self._cluster,
+            self.stages,
+            self.problem.slots,
+            self.now_s,
+            from_scratch=self._from_scratch,
+            doubt=doubt,
+        )
 
     def sites_in_force(self) -> IntArray:
         return np.concatenate(
@@ -136,7 +159,8 @@ class Snapshot:
             else [*np.unique(stage.ran_at), *(one.site for one in stage.running.values())]
         )
         used, have = np.isin(everywhere, sites), np.isin(everywhere, started)
-        return broadcast_s(self.network, self._driver, stage.node.broadcast_bytes, used, have)
+        luck = _LUCKY_BROADCAST_SHARE if self._doubt is Doubt.MORE_TO_COMPUTE else 1.0
+        return luck * broadcast_s(self.network, self._driver, stage.node.broadcast_bytes, used, have)
 
     def _play(
         self, stages: list[WaitingTasks], orders: list[IntArray], seed: int
@@ -152,11 +176,38 @@ class Snapshot:
         traffic = [traffic_bytes(self.problem.only(rows), ran_at[rows]) for rows in self.rows]
         return ran_at, end_s, stage_end_s, np.array(traffic)
 
+    def _waiting_tasks(self, stage: Stage, tasks: IntArray, mean_task_s: FloatArray | None) -> WaitingTasks:
+        assert stage.input is not None and stage.run_times is not None and mean_task_s is not None
+        compute_s = np.outer(stage.run_times.size[tasks], mean_task_s)
+        if stage.shuffle is None and self._driver is not None:
+            # A result's journey to the driver is part of its task's time.
+            result_bytes = stage.least_output_bytes if self._doubt else stage.output_bytes
+            compute_s += np.outer(
+                stage.output_of(tasks), result_bytes / self.network.path_bytes_per_s[:, self._driver]
+            )
+        scheduling = stage.scheduling
+        return WaitingTasks(
+            input_bytes=stage.input_bytes(tasks, at_most=self._doubt is Doubt.MORE_TO_FETCH),
+            compute_s=compute_s,
+            site_of_task=None,
+            preferred=stage.input.preferred[tasks],
+            locality_wait_s=scheduling.locality_wait_s + stage.submitted_s - self.now_s,
+            pool=scheduling.pool,
+            overlap=stage.overlap,
+            reset_wait_s=scheduling.locality_wait_s,
+            always_resets_wait=scheduling.always_resets_wait,
+        )
+
     def _as_problem(self, slots: IntArray) -> TaskProblem:
         """Each stage is a job, since others may wait for it. A query's stages share its weight."""
         stages_in_query = Counter(stage.query for stage in self.stages)
-        queries_in_pool = Counter({stage.query: stage.pool for stage in self.stages}.values())
-        weights = [s.pool_weight / queries_in_pool[s.pool] / stages_in_query[s.query] for s in self.stages]
+        queries_in_pool = Counter({stage.query: stage.scheduling.pool for stage in self.stages}.values())
+        weights = [
+            stage.scheduling.pool.weight
+            / queries_in_pool[stage.scheduling.pool]
+            / stages_in_query[stage.query]
+            for stage in self.stages
+        ]
         after_fetch = np.array([1 - stage.overlap for stage in self.stages])[self.stage_of_task, None]
         input_bytes = np.vstack([waiting.input_bytes for waiting in self._waiting])
         compute_s = np.vstack([waiting.compute_s for waiting in self._waiting])
@@ -178,7 +229,7 @@ class Snapshot:
         )
 
 
-def _mean_task_s(stage: Stage, now_s: float) -> FloatArray | None:
+def _mean_task_s(stage: Stage, now_s: float, doubt: Doubt | None) -> FloatArray | None:
     if stage.run_times is None:
         return None
     computed_s = [
@@ -186,7 +237,9 @@ def _mean_task_s(stage: Stage, now_s: float) -> FloatArray | None:
         for (task, _), running in stage.running.items()
         if not running.awaits_broadcast
     ]
-    return stage.run_times.mean_task_s(computed_s)
+    error = stage.run_times.plausible_error
+    factor = {None: 1.0, Doubt.MORE_TO_FETCH: 1 / error, Doubt.MORE_TO_COMPUTE: error}[doubt]
+    return factor * stage.run_times.mean_task_s(computed_s)
 
 
 def _time_left_s(stage: Stage, mean_task_s: FloatArray | None, now_s: float) -> list[tuple[int, float]]:
@@ -200,25 +253,3 @@ def _time_left_s(stage: Stage, mean_task_s: FloatArray | None, now_s: float) -> 
                 end_s = task_end_s(running.start_s, running.fetched_s, compute_s, stage.overlap)
             left.append((running.site, float(max(end_s - now_s, _OVERDUE_SHARE * (now_s - end_s)))))
     return left
-
-
-def _waiting_tasks(
-    stage: Stage, tasks: IntArray, mean_task_s: FloatArray | None, cluster: Cluster, locality_wait_s: float
-) -> WaitingTasks:
-    assert stage.input is not None and stage.run_times is not None and mean_task_s is not None
-    compute_s = np.outer(stage.run_times.size[tasks], mean_task_s)
-    if stage.shuffle is None and (driver := cluster.topology.driver) is not None:
-        # A result's journey to the driver is part of its task's time.
-        compute_s += np.outer(
-            stage.output_of(tasks), stage.output_bytes / cluster.network.path_bytes_per_s[:, driver]
-        )
-    return WaitingTasks(
-        input_bytes=stage.input_bytes(tasks),
-        compute_s=compute_s,
-        site_of_task=None,
-        preferred=stage.input.preferred[tasks],
-        locality_wait_s=locality_wait_s,
-        pool=stage.pool,
-        pool_weight=stage.pool_weight,
-        overlap=stage.overlap,
-    )

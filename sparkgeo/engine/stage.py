@@ -5,12 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparkgeo.engine.ledger import Ledger
 from sparkgeo.engine.queries import Query
 from sparkgeo.engine.query_graph import StageNode
 from sparkgeo.engine.run_times import RunTimes
+from sparkgeo.engine.scan_sizes import ScanSizes
+from sparkgeo.engine.scheduling import Scheduling
 from sparkgeo.engine.shim import NO_SITE, Message
 from sparkgeo.engine.stage_input import StageInput
 from sparkgeo.model.arrays import BoolArray, FloatArray, IntArray
+
+#: An output may be smaller than expected by these factors. Statistics say little of what a filter keeps.
+_LEARNT_OUTPUT_ERROR, _GUESSED_OUTPUT_ERROR = 1.5, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +33,17 @@ class RunningTask:
 
 
 class Stage:
-    def __init__(self, event: Message, query: Query, allowed: BoolArray | None) -> None:
+    def __init__(
+        self, event: Message, query: Query, allowed: BoolArray | None, scheduling: Scheduling, ledger: Ledger
+    ) -> None:
         facts = event["facts"]
         self.id: str = event["stage"]
         self.number, self.attempt = map(int, self.id.split("."))
         self.name: str = facts["name"]
         self.job: int = facts["job"]
         self.task_count: int = facts["taskCount"]
-        self.pool: str = facts["pool"]
-        self.pool_weight: int = facts["poolWeight"]
+        self.scheduling = scheduling
+        self.ledger = ledger
         self.needs: dict[str, float] = facts["needs"]
         self.profiles: list[int] = facts["profiles"]
         #: Its place in its pool's queue for slots, lowest first.
@@ -49,8 +57,11 @@ class Stage:
         #: [site] Where its residency rule lets it run, if it has one. The shim is what enforces that.
         self.allowed = allowed
 
-        #: Both are None until the shim has summed the input, and for a stage that is not ours to place.
+        #: The shim's account of its input while a host that holds some is being looked up.
+        self.unplaced_input: Message | None = None
+        #: All are None until the shim has summed the input, and for a stage that is not ours to place.
         self.input: StageInput | None = None
+        self.scans: ScanSizes | None = None
         self.run_times: RunTimes | None = None
         self.history_key = ""
         #: Its query's stages as they stood when it was submitted, and which of them it is.
@@ -59,6 +70,8 @@ class Stage:
         #: The expected size of its shuffle output or result, and [site] where the query's plan has that.
         self.output_bytes = 0.0
         self.output_shares: FloatArray | None = None
+        #: Whether that size comes from an earlier run, and not from statistics.
+        self.output_is_learnt = False
         #: [site] What the rest of the query pays if all the output is there, and which sites had slots then.
         self.onward_cost: FloatArray | None = None
         self.onward_sites: tuple[bool, ...] = ()
@@ -66,8 +79,6 @@ class Stage:
         self.placed_share = 0.0
         #: The share of its computing that overlaps fetching. A scan reads, then computes.
         self.overlap = 0.0
-        #: The share of its files and cached blocks that a task is expected to read.
-        self.read_share = 1.0
         #: How long it may wait to be planned together with other queries.
         self.patience_s = 0.0
         #: When it must end for its query to meet the deadline.
@@ -80,12 +91,14 @@ class Stage:
         self.decided = False
         #: [site] The slots that it could use when it was last reviewed.
         self.slots: IntArray | None = None
+        #: Since when it has waited for a lost executor's replacement, by site.
+        self.emptied_s: dict[int, float] = {}
         #: The sites that have started a task of it.
         self.used_sites: set[int] = set()
         #: [task] The plan in force.
         self.plan: IntArray | None = None
 
-        #: [task] Never started. A retry is not ours to place.
+        #: [task] Never started, or kept for a lost executor's site. Any other retry is not ours to place.
         self.waiting = np.ones(self.task_count, dtype=bool)
         self.waiting[event["started"]] = False
         #: By task and executor, since a speculative copy may run beside the original.
@@ -98,23 +111,27 @@ class Stage:
         self.shuffle_read_bytes = np.zeros(self.task_count)
         self.stored_read_bytes = np.zeros(self.task_count)
         self.written_bytes = np.zeros(self.task_count)
-        self._listed_bytes = self._read_bytes = 0.0
+        self.read_records = np.zeros(self.task_count)
 
-    def input_bytes(self, tasks: IntArray | int) -> FloatArray:
-        """Return what tasks are expected to read from each site."""
-        assert self.input is not None
+    def input_bytes(self, tasks: IntArray | int, *, at_most: bool = False) -> FloatArray:
+        """Return what tasks are expected to read from each site, or the most that they plausibly could."""
+        assert self.input is not None and self.scans is not None
+        share = self.scans.greatest_share(tasks) if at_most else self.scans.expected_share(tasks)
         expected: FloatArray = (
-            self.input.shuffle_bytes[tasks] + self.read_share * self.input.stored_bytes[tasks]
+            self.input.shuffle_bytes[tasks]
+            + self.input.cached_bytes[tasks]
+            + share[..., None] * self.input.file_bytes[tasks]
         )
         return expected
 
-    def learn_read_share(self, task: int) -> None:
-        assert self.input is not None
-        self._listed_bytes += self.input.stored_bytes[task].sum() + self.input.free_bytes[task]
-        self._read_bytes += self.stored_read_bytes[task]
-        # Some sources count no bytes at all.
-        if self._listed_bytes and self._read_bytes:
-            self.read_share = min(1.0, float(self._read_bytes / self._listed_bytes))
+    @property
+    def least_output_bytes(self) -> float:
+        return self.output_bytes / (_LEARNT_OUTPUT_ERROR if self.output_is_learnt else _GUESSED_OUTPUT_ERROR)
+
+    def file_read_bytes(self, tasks: IntArray) -> FloatArray:
+        """Return what finished tasks have read from files."""
+        assert self.scans is not None
+        return self.scans.read_bytes(tasks, self.read_records[tasks], self.stored_read_bytes[tasks])[0]
 
     def output_by_site(self, site_count: int) -> FloatArray:
         known = self.ran_at != NO_SITE
@@ -126,22 +143,3 @@ class Stage:
         weights = self.input.task_bytes + 1
         shares: FloatArray = weights[tasks] / weights.sum()
         return shares
-
-    def measured_traffic_bytes(self, driver: int | None) -> FloatArray:
-        """Return [from, to] bytes: each task's own totals, split over sites as its input is, and results."""
-        assert self.input is not None
-        tasks = np.flatnonzero(self.ran_at != NO_SITE)
-        sites = self.ran_at[tasks]
-        shuffle, stored = self.input.shuffle_bytes[tasks], self.input.stored_bytes[tasks]
-        stored_total = stored.sum(axis=1) + self.input.free_bytes[tasks]
-        shuffle *= (self.shuffle_read_bytes[tasks] / np.maximum(shuffle.sum(axis=1), 1))[:, None]
-        stored *= (self.stored_read_bytes[tasks] / np.maximum(stored_total, 1))[:, None]
-        local = np.flatnonzero(self.input.has_copy[tasks, sites])
-        local_bytes = stored[local].sum(axis=1)
-        stored[local] = 0
-        stored[local, sites[local]] = local_bytes
-        by_receiver = np.zeros((shuffle.shape[1], shuffle.shape[1]))
-        np.add.at(by_receiver, sites, shuffle + stored)
-        if driver is not None and self.shuffle is None:
-            by_receiver[driver] += self.output_by_site(len(by_receiver))
-        return by_receiver.T

@@ -2,6 +2,7 @@
 
 import base64
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,18 +16,35 @@ from sparkgeo.model.wording import printable
 _ROW = np.dtype([("task", ">i4"), ("origin", ">i4"), ("bytes", ">i8")])
 
 
+class LookUpPending(InputError):
+    """Input lies on a host whose site may be known in a moment."""
+
+
 @dataclass(frozen=True, eq=False)
 class StageInput:
     #: [task, site] Map outputs.
     shuffle_bytes: FloatArray
-    #: [task, site] Cached blocks and files, at their full size. A copied one counts at one of its sites.
-    stored_bytes: FloatArray
-    #: [task] Files in no site, which are free to read from anywhere.
-    free_bytes: FloatArray
-    #: [task, site] Where a task finds a copy of all its stored input.
+    #: [task, site] Files and cached blocks, at their full size. A copied one counts at one of its sites.
+    file_bytes: FloatArray
+    cached_bytes: FloatArray
+    #: [task] Files, and map outputs in fallback storage, that are in no site: as near to one as to another.
+    free_file_bytes: FloatArray
+    free_shuffle_bytes: FloatArray
+    #: [task, site] Where a task finds a copy of all its files and cached blocks.
     has_copy: BoolArray
     #: [task, site] Spark's own locality preferences.
     preferred: BoolArray
+    #: The shim's account of each table that is scanned, and [task] the one that a task reads most of, or -1.
+    scans: list[Message]
+    scan_of_task: IntArray
+
+    @cached_property
+    def stored_bytes(self) -> FloatArray:
+        return self.file_bytes + self.cached_bytes
+
+    @property
+    def free_bytes(self) -> FloatArray:
+        return self.free_file_bytes + self.free_shuffle_bytes
 
     @property
     def task_bytes(self) -> FloatArray:
@@ -38,14 +56,16 @@ def read_input(table: Message, task_count: int, topology: Topology, executors: E
     """Place every origin in a site.
 
     Raises:
-        InputError: map outputs or cached blocks lie on a host that is in no site.
+        InputError: input lies on a host that is in no site, or whose site is not known yet.
     """
     slots = executors.cpus()
     rows = np.frombuffer(base64.b64decode(table["rows"]), _ROW)
     task, origin, size = (rows[name].astype(np.intp) for name in ("task", "origin", "bytes"))
     holds = np.zeros((len(table["origins"]), len(slots)), dtype=bool)
-    for index, described in enumerate(table["origins"]):
-        holds[index, _sites_of(described, topology, executors)] = True
+    # All are asked for before any is missed, so that their look-ups run together.
+    found = [_sites_of_holders(described, executors) for described in table["origins"]]
+    for index, (described, sites) in enumerate(zip(table["origins"], found, strict=True)):
+        holds[index, sites or _sites_otherwise(described, topology, executors)] = True
     kinds = np.array([described["kind"] for described in table["origins"]], dtype=str)
     copies, site = holds.sum(axis=1)[origin], holds.argmax(axis=1)[origin]
     is_shuffle, is_hint = (kinds == "shuffle")[origin], (kinds == "preference")[origin]
@@ -67,24 +87,41 @@ def read_input(table: Message, task_count: int, topology: Topology, executors: E
 
     has_copy = np.ones((task_count, len(slots)), dtype=bool)
     np.logical_and.at(has_copy, task[is_stored], holds[origin[is_stored]])
+    scan = np.array([-1 if one["scan"] is None else one["scan"] for one in table["origins"]], np.intp)[origin]
+    scan_of_task, smallest_first = np.full(task_count, -1), np.flatnonzero(scan >= 0)
+    smallest_first = smallest_first[np.argsort(size[smallest_first])]
+    scan_of_task[task[smallest_first]] = scan[smallest_first]
+    is_cached, is_free = (kinds == "cache")[origin], copies == 0
     return StageInput(
-        shuffle_bytes=by_task_and_site(is_shuffle, size),
-        stored_bytes=by_task_and_site(is_stored, size),
-        free_bytes=by_task_and_site(copies == 0, size).sum(axis=1),
+        shuffle_bytes=by_task_and_site(is_shuffle & ~is_free, size),
+        file_bytes=by_task_and_site(is_stored & ~is_cached, size),
+        cached_bytes=by_task_and_site(is_cached, size),
+        free_file_bytes=by_task_and_site(is_free & ~is_shuffle, size).sum(axis=1),
+        free_shuffle_bytes=by_task_and_site(is_free & is_shuffle, size).sum(axis=1),
+        scans=table["scans"],
+        scan_of_task=scan_of_task,
         has_copy=has_copy,
         preferred=by_task_and_site(is_hint, np.ones_like(size)) > 0,
     )
 
 
-def _sites_of(origin: Message, topology: Topology, executors: Executors) -> list[int]:
+def _sites_of_holders(origin: Message, executors: Executors) -> list[int]:
     found = [*origin["sites"], *(executors.hosts.site_of(host) for host in origin["hosts"])]
     for executor, host in origin["executors"].items():
         live_site = executors.site_of(executor)
         found.append(executors.hosts.site_of(host, executor) if live_site == NO_SITE else live_site)
-    sites = [site for site in found if site is not None]
-    if origin["folder"] is None and not sites:
-        host = printable(next(iter(origin["executors"].values())))
-        raise InputError(f"host {host} holds input, but is in no site. Add it to a site's `hosts`.")
-    if not sites and (site := topology.site_of_path(origin["folder"])) is not None:
+    return [site for site in found if site is not None]
+
+
+def _sites_otherwise(origin: Message, topology: Topology, executors: Executors) -> list[int]:
+    """Only a store that names no host is in no site. A host is somewhere, even if nothing says where."""
+    hosts = [*origin["hosts"], *origin["executors"].values()]
+    if origin["folder"] is not None and (site := topology.site_of_path(origin["folder"])) is not None:
         return [site]
-    return sites
+    if pending := [host for host in hosts if host in executors.hosts.pending]:
+        raise LookUpPending(f"host {printable(pending[0])} holds input, and is still being looked up.")
+    if hosts:
+        raise InputError(
+            f"host {printable(hosts[0])} holds input, but is in no site. Add it to a site's `hosts`."
+        )
+    return []

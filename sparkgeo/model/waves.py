@@ -7,9 +7,9 @@ A link serves fetches in the order they were asked for, as Spark's one connectio
 
 import heapq
 import random
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,23 @@ from sparkgeo.model.network import Network
 SHUFFLE_OVERLAP = 0.5
 #: Beyond this many (task, site) pairs, neighbouring tasks are played as one.
 _MAX_CELLS = 12_000
+
+
+@dataclass(frozen=True)
+class Pool:
+    """One of Spark's scheduler pools."""
+
+    name: str = ""
+    weight: float = 1.0
+    #: A pool that runs fewer tasks than this is served before all that have their share.
+    min_share: int = 0
+    #: Whether its earlier stages get slots first. If not, they share them evenly.
+    is_fifo: bool = True
+
+    def rank(self, running: int) -> tuple[bool, float, str]:
+        """Spark offers a slot to the pool with the lowest."""
+        has_share = running >= self.min_share
+        return has_share, running / (self.weight if has_share else self.min_share), self.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +51,12 @@ class WaitingTasks:
     #: [task, site] Spark's own preferences, and how long from now it waits for them.
     preferred: BoolArray
     locality_wait_s: float
-    pool: str = ""
-    pool_weight: float = 1.0
+    pool: Pool = field(default_factory=Pool)
     overlap: float = SHUFFLE_OVERLAP
+    #: The whole wait. A launch at a preferred site starts it anew, unless a slot has been refused meanwhile.
+    reset_wait_s: float = 0.0
+    #: Spark's older rule, by which every such launch does.
+    always_resets_wait: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +85,7 @@ def task_end_s(start_s: float, fetched_s: float, compute_s: float, overlap: floa
 def play(
     network: Network, backlog: Backlog, stages: Sequence[WaitingTasks], seed: int = 0
 ) -> list[PlayedTasks]:
-    """Predict each task's site and end. Earlier stages of a pool get slots first; pools share by weight.
+    """Predict each task's site and end. Stages get slots as Spark's pools would give them.
 
     `seed` stands for the random order in which Spark offers slots that are free at the same time.
     """
@@ -81,19 +101,19 @@ def play(
     # Spark fills executors round-robin, hence the slot's rank before the site's turn.
     slots = [(s, rank, turn[site], site) for site, lane in enumerate(lanes_s) for rank, s in enumerate(lane)]
     heapq.heapify(slots)
-    served_s = dict.fromkeys((stage.pool for stage in stages), 0.0)
+    turns = _Turns(queues, bundle)
     waiting = sum(len(queue.ran_at) for queue in queues)
 
     while slots and waiting:
         now_s, rank, site_turn, site = heapq.heappop(slots)
-        by_pool = queues if len(served_s) == 1 else sorted(queues, key=lambda queue: served_s[queue.pool])
-        for queue in by_pool:
+        turns.free(site, rank)
+        for queue in turns.in_order():
             task = queue.take(site, now_s)
             if task is not None:
                 fetched_s = links.fetch(queue.input_bytes[task], site, now_s)
                 end_s = task_end_s(now_s, fetched_s, queue.compute_s[task][site], queue.overlap)
                 queue.ran_at[task], queue.end_s[task] = site, end_s
-                served_s[queue.pool] += (end_s - now_s) / queue.pool_weight
+                turns.hold(site, rank, queue)
                 heapq.heappush(slots, (end_s, rank, site_turn, site))
                 waiting -= 1
                 break
@@ -108,8 +128,9 @@ class _Queues:
     """A stage's bundles of tasks, listed by the sites that would take them."""
 
     def __init__(self, stage: WaitingTasks, bundle: int, lane_share: FloatArray) -> None:
-        self.pool, self.pool_weight, self.wait_s = stage.pool, stage.pool_weight, stage.locality_wait_s
-        self.overlap = stage.overlap
+        self.pool, self.overlap = stage.pool, stage.overlap
+        self.wait_s, self._reset_wait_s = stage.locality_wait_s, stage.reset_wait_s
+        self._always_resets_wait, self._has_refused = stage.always_resets_wait, False
         self._plan = stage.site_of_task
         self._bundle_of_task, first = _bundles(stage, bundle)
         input_bytes, compute_s = stage.input_bytes, stage.compute_s
@@ -130,20 +151,53 @@ class _Queues:
         self.anywhere = deque(() if planned else range(len(first)))
 
     def take(self, site: int, now_s: float) -> int | None:
-        lists = [self._at_site[site], self._indifferent]
-        if now_s >= self.wait_s:
-            lists.append(self.anywhere)
-        for tasks in lists:
-            while tasks:
-                task: int = tasks.popleft()
-                if self.ran_at[task] < 0:
-                    return task
+        task = self._next_of(self._at_site[site])
+        if task is not None:
+            if self._always_resets_wait or not self._has_refused:
+                self.wait_s = now_s + self._reset_wait_s
+            return task
+        task = self._next_of(self._indifferent)
+        if task is None:
+            self._has_refused = now_s < self.wait_s
+            task = None if self._has_refused else self._next_of(self.anywhere)
+        return task
+
+    def _next_of(self, tasks: deque[int]) -> int | None:
+        while tasks:
+            if self.ran_at[task := tasks.popleft()] < 0:
+                return task
         return None
 
     def played(self) -> PlayedTasks:
         ran_at = np.maximum(np.array(self.ran_at, dtype=np.intp), 0)[self._bundle_of_task]
         sites = ran_at if self._plan is None else np.where(self._plan < 0, ran_at, self._plan)
         return PlayedTasks(sites, np.array(self.end_s)[self._bundle_of_task])
+
+
+class _Turns:
+    """The order in which stages are offered a slot, which follows from how many tasks each is running."""
+
+    def __init__(self, queues: list[_Queues], bundle: int) -> None:
+        self._queues, self._bundle = queues, bundle
+        pools = {queue.pool for queue in queues}
+        self._is_fixed = len(queues) == 1 or (len(pools) == 1 and queues[0].pool.is_fifo)
+        self._holders: dict[tuple[int, int], _Queues] = {}
+        self._running: Counter[_Queues | Pool] = Counter()
+
+    def in_order(self) -> list[_Queues]:
+        return self._queues if self._is_fixed else sorted(self._queues, key=self._rank)
+
+    def hold(self, site: int, slot: int, queue: _Queues) -> None:
+        if not self._is_fixed:
+            self._holders[site, slot] = queue
+            self._running.update({queue: self._bundle, queue.pool: self._bundle})
+
+    def free(self, site: int, slot: int) -> None:
+        if queue := self._holders.pop((site, slot), None):
+            self._running.subtract({queue: self._bundle, queue.pool: self._bundle})
+
+    def _rank(self, queue: _Queues) -> tuple[tuple[bool, float, str], int]:
+        return queue.pool.rank(self._running[queue.pool]), 0 if queue.pool.is_fifo else self._running[queue]
 
 
 def _bundles(stage: WaitingTasks, size: int) -> tuple[IntArray, IntArray]:

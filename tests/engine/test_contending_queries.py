@@ -15,7 +15,7 @@ from sparkgeo.engine.shim import Commands
 def test_contending_queries_are_answered_and_logged(order, clock_step_s):
     topology, commands = from_rates("ab", np.full((2, 2), 1e6)), Commands()
     settings = {"history": "none", "batchWindow": "0s", "order": order}
-    options = Options.parse({f"spark.sparkgeo.{key}": settings[key] for key in settings}, 0, topology.network)
+    options = Options.parse({f"spark.sparkgeo.{key}": settings[key] for key in settings}, topology.network)
     listener = Listener(topology, options, commands)
     for event in executor_events(topology, slots=2):
         listener.handle(event)

@@ -14,7 +14,7 @@ def test_a_site_whose_executor_is_still_starting_is_avoided_but_not_called_lost(
     rates[:, 2] = 1e3
     topology, commands = from_rates("abc", rates), Commands()
     listener = Listener(
-        topology, Options.parse({"spark.sparkgeo.history": "none"}, 0, topology.network), commands
+        topology, Options.parse({"spark.sparkgeo.history": "none"}, topology.network), commands
     )
 
     def tell(now_s, *events):

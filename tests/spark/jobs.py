@@ -82,6 +82,23 @@ def overlapping_shuffles(spark, pools, reducers, sleep_s, delay_s=0.0):
         return list(threads.map(count, range(len(pools))))
 
 
+def long_then_short(spark, pools):
+    def prepared(rows, reducers):
+        pairs = spark.sparkContext.range(0, rows, numSlices=6).map(lambda key: (key, os.urandom(200)))
+        shuffled = pairs.partitionBy(reducers)
+        shuffled.take(1)
+        return shuffled
+
+    def count(shuffled, pool, delay_s):
+        time.sleep(delay_s)
+        spark.sparkContext.setLocalProperty("spark.scheduler.pool", pool)
+        return shuffled.count()
+
+    with ThreadPoolExecutor(2) as threads:
+        shuffles = list(threads.map(prepared, (4 * ROWS, ROWS), (16, 8)))
+        return list(threads.map(count, shuffles, pools, (0, 0.5)))
+
+
 def interrupted_shuffle(spark, interrupt, sleep_s):
     def once_reducers_run():
         tracker = spark.sparkContext.statusTracker()

@@ -27,6 +27,7 @@ HOSTS = """127.0.0.1 localhost
 127.0.1.3 beta.west.test
 127.0.0.4 gamma.south.test
 127.0.1.5 twin.test
+127.0.1.7 datanode.west.test
 """
 
 
@@ -99,6 +100,8 @@ class Standalone(BaseTestbed):
             "spark.master": self.master,
             "spark.cores.max": "100",
             "spark.scheduler.minRegisteredResourcesRatio": "0",
+            # No executor runs on the host that has b's blocks.
+            **self.storage.spark_conf(["alpha.east.test", "datanode.west.test", "gamma", "127.0.2.1"]),
         }
 
     def _start_driver(self, name, argv, log, stdout):

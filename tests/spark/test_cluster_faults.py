@@ -93,5 +93,7 @@ def test_hosts_in_no_site_or_in_two_are_named_once_and_still_work(cluster):
     reduce = runs[1].stages[-1]
     assert set(reduce.sites.values()) == {"a", "stranger", "twin"}
     assert (cluster.site_in_log("stranger"), cluster.site_in_log("twin")) == (None, None)
-    assert "cross_site_bytes" not in reduce.of_type("outcome")[0], "unknown traffic must not count as free"
+    assert reduce.of_type("outcome")[0]["unplaced_bytes"] > ROWS * 30, (
+        "unknown traffic must not count as free"
+    )
     assert cluster.shuffle(sites="a,b").launched_at == {"a"}

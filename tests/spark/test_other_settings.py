@@ -11,7 +11,8 @@ pytestmark = pytest.mark.spark
 @pytest.fixture(scope="module")
 def batching(tmp_path_factory):
     conf = {"spark.task.cpus": "2", "spark.sparkgeo.batchWindow": "2s", "spark.sparkgeo.batchQueries": "2"}
-    conf["spark.sparkgeo.order"] = "mean"
+    # The default pool is still FIFO inside.
+    conf |= {"spark.sparkgeo.order": "mean", "spark.scheduler.mode": "FAIR"}
     with start_rig(tmp_path_factory.mktemp("batching"), conf, f'driver = "b"\n{SLOW_INTO_C}') as started:
         yield started
 
@@ -26,7 +27,7 @@ def test_a_batch_ends_by_its_timer_or_when_it_is_full(batching):
 
 
 def test_a_short_query_overtakes_a_long_one_on_their_link(batching):
-    run = batching.run("whole_queries:long_then_short")
+    run = batching.run("long_then_short", pools=[None, None])
     assert run.value == [4 * ROWS, ROWS]
     long, short = run.stage_of(16), run.stage_of(8)
     assert long.id < short.id
@@ -41,6 +42,17 @@ def test_a_short_query_overtakes_a_long_one_on_their_link(batching):
         assert all(short.tasks[task]["Task Info"]["Task ID"] < r["Task Info"]["Task ID"] for r in rivals)
 
 
+def test_no_order_is_claimed_between_pools(batching):
+    def orders():
+        return [record for record in batching.records() if record["type"] == "order"]
+
+    before = orders()
+    run = batching.run("long_then_short", pools=["first", "second"])
+    assert run.value == [4 * ROWS, ROWS]
+    assert run.stage_of(8).of_type("decision")[0]["inputs"]["queries"] == 2
+    assert orders() == before
+
+
 def test_a_result_counts_as_a_transfer_to_the_drivers_site(batching):
     uri = batching.write_text_files("collected", {"a": [600_000], "b": [400_000]})["blocks"]
     counted = batching.run("whole_queries:reshuffle", uri=uri, collect=False)
@@ -49,7 +61,7 @@ def test_a_result_counts_as_a_transfer_to_the_drivers_site(batching):
     assert set(counted.stage_of(5).sites.values()) == {"a"}
     assert set(collected.stage_of(5).sites.values()) == {"b"}
     (outcome,) = counted.stage_of(5).of_type("outcome")
-    assert outcome["traffic_bytes"][0][1] == outcome["output_bytes"] > 0
+    assert outcome["traffic_by_kind"]["results"]["bytes"][0][1] == outcome["output_bytes"] > 0
 
 
 def test_streaming_state_stays_on_its_executors(batching, tmp_path):

@@ -2,7 +2,6 @@
 
 import pytest
 from jobs import ROWS
-from rig import start_rig
 
 pytestmark = pytest.mark.spark
 TOTAL = sum(range(ROWS))
@@ -61,15 +60,3 @@ def test_the_log_has_a_version_and_each_decision_whole(rig):
     assert decision["prediction"]["seconds"] < decision["otherwise"]["seconds"]
     assert outcome["cross_site_bytes"] == pytest.approx(remote_bytes, rel=0.05)
     assert outcome["cost"] == pytest.approx(outcome["cross_site_bytes"] * 0.02e-9, rel=1e-3)
-
-
-def test_observe_mode_plans_but_lets_spark_place(tmp_path):
-    with start_rig(tmp_path, {"spark.sparkgeo.mode": "observe", "spark.locality.wait": "0"}) as observing:
-        run = observing.run("rdd_shuffle", sleep_s=0.1)
-    assert run.value == TOTAL
-    stage = run.stage_of(40)
-    (decision,), (outcome,) = stage.of_type("decision"), stage.of_type("outcome")
-    assert decision["action"] == "observe"
-    assert sorted(decision["plan"]["a"] + decision["plan"]["b"]) == list(range(40))
-    assert "c" in stage.sites.values()
-    assert outcome["tasks_planned"] == 0

@@ -20,7 +20,9 @@ public final class Bridge {
   private static final int MAX_QUEUED_EVENTS = 500_000;
   /** These wait a moment for company, since waking the engine costs more than handling one of them. */
   private static final List<String> ROUTINE =
-      Arrays.asList("task_start", "task_end", "stage", "stage_end", "left", "query_start", "query_end");
+      Arrays.asList(
+          "task_start", "task_end", "broadcasts", "stage", "small_input", "samples", "stage_end", "left",
+          "query_start", "query_end");
 
   private static final long LINGER_MS = 50;
 

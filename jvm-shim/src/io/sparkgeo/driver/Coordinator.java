@@ -2,21 +2,16 @@ package io.sparkgeo.driver;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import io.sparkgeo.internals.AllowedSites;
-import io.sparkgeo.internals.InputTable;
 import io.sparkgeo.internals.LeftToSpark;
 import io.sparkgeo.internals.Lineage;
-import io.sparkgeo.internals.Operator;
 import io.sparkgeo.internals.PlacedTaskSet;
-import io.sparkgeo.internals.QueryGraph;
 import io.sparkgeo.internals.TaskSetObserver;
 import io.sparkgeo.internals.WideShuffles;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.LinkedHashMap;
-import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
-import java.util.concurrent.ExecutorService;
 import java.util.concurrent.TimeUnit;
 import org.apache.spark.scheduler.TaskSet;
 import org.apache.spark.scheduler.TaskSetManager;
@@ -26,8 +21,6 @@ import org.slf4j.LoggerFactory;
 /** Stands between the scheduler and the engine: holds stages, reports them, and applies plans. */
 final class Coordinator implements TaskSetObserver {
   private static final Logger LOG = LoggerFactory.getLogger(Coordinator.class);
-  /** More than one, so that a huge stage does not hold up small ones. */
-  private static final int INPUT_READERS = 4;
 
   final Executors executors = new Executors();
   final Residency residency;
@@ -36,8 +29,7 @@ final class Coordinator implements TaskSetObserver {
 
   private final DecisionLog decisions;
   private final Map<String, LiveStage> stages = new LinkedHashMap<>();
-  private final ExecutorService inputReaders =
-      java.util.concurrent.Executors.newFixedThreadPool(INPUT_READERS, Daemons.named("input"));
+  private final InputReader inputs = new InputReader(this);
   /** The task scheduler once there is one. Guards the stages. */
   private volatile Object lock = new Object();
   /** Null while there is no engine. */
@@ -45,8 +37,6 @@ final class Coordinator implements TaskSetObserver {
   private volatile String whyNoEngine = "the engine has not started yet";
   /** The latest engine's. Null before the first, when no stage is held or planned. */
   private volatile Terms terms;
-  /** Whether the engine wants even small inputs, because they could queue behind large ones. */
-  private volatile boolean congested;
 
   Coordinator(Settings settings, DecisionLog decisions) {
     this.decisions = decisions;
@@ -83,13 +73,22 @@ final class Coordinator implements TaskSetObserver {
     return engine == null ? whyNoEngine : null;
   }
 
-  /** In one step, so that of two threads' accounts of an executor, the later is sent last. */
+  /**
+   * Tells the engine of an executor that has both registered and greeted. In between, it runs no task
+   * and its site is not known.
+   */
   void announceExecutor(String id) {
     synchronized (executors) {
       Executors.Executor executor = executors.get(id);
-      if (executor != null) {
+      if (executor != null && executors.hasGreeted(id)) {
         post(executors.describe(executor));
       }
+    }
+  }
+
+  void announceDriver() {
+    if (executors.driverHost != null) {
+      post(Json.message("driver", "host", executors.driverHost));
     }
   }
 
@@ -101,7 +100,7 @@ final class Coordinator implements TaskSetObserver {
   }
 
   void stop() {
-    inputReaders.shutdownNow();
+    inputs.stop();
   }
 
   @Override
@@ -128,6 +127,11 @@ final class Coordinator implements TaskSetObserver {
             "executor", executorId,
             "planned_site", plannedSite,
             "copy", copy));
+  }
+
+  @Override
+  public void orphaned(PlacedTaskSet manager, int task, int site) {
+    post(Json.message("task_orphaned", "stage", manager.id(), "task", task, "site", site));
   }
 
   @Override
@@ -171,9 +175,10 @@ final class Coordinator implements TaskSetObserver {
   void engineReady(Bridge bridge, JsonNode ready) {
     synchronized (lock) {
       terms = new Terms(ready);
-      congested = false;
+      inputs.congested = false;
       executors.forgetSites();
       engine = bridge;
+      announceDriver();
       executors.live().forEach(executor -> announceExecutor(executor.id));
       stages().forEach(this::announce);
     }
@@ -206,7 +211,7 @@ final class Coordinator implements TaskSetObserver {
         reviveRestricted();
         break;
       case "congested":
-        congested = command.get("value").asBoolean();
+        inputs.congested = command.get("value").asBoolean();
         break;
       case "record":
         decisions.append(command.get("line").asText());
@@ -287,29 +292,11 @@ final class Coordinator implements TaskSetObserver {
       leaveForGood(stage, e.getMessage(), false);
       return false;
     }
-    Bridge asker = engine;
-    inputReaders.execute(() -> readInput(stage, asker));
+    inputs.start(stage, engine);
     return true;
   }
 
-  private void readInput(LiveStage stage, Bridge asker) {
-    try {
-      InputTable input = Lineage.inputOf(stage.manager, stage.facts, this);
-      if (stage.isSmall(input.totalBytes(), terms) && !(congested && input.totalBytes() > 0)) {
-        String size = input.totalBytes() + " bytes";
-        leaveForGood(stage, "it has too little input to matter (" + size + ")", false);
-      } else {
-        List<Operator> graph = QueryGraph.of(stage.facts);
-        asker.post(Json.message("input", "stage", stage.manager.id(), "input", input, "graph", graph));
-      }
-    } catch (LeftToSpark e) {
-      leaveForGood(stage, e.getMessage(), false);
-    } catch (RuntimeException | LinkageError e) {
-      leaveForGood(stage, "its input could not be read (" + e + ")", true);
-    }
-  }
-
-  private void leaveForGood(LiveStage stage, String reason, boolean warn) {
+  void leaveForGood(LiveStage stage, String reason, boolean warn) {
     synchronized (lock) {
       leaveToSpark(stage, reason, warn);
       post(Json.message("left", "stage", stage.manager.id()));
@@ -322,7 +309,8 @@ final class Coordinator implements TaskSetObserver {
       if (!terms.enforce || tasksBySite.length != terms.sites.length) {
         throw new IllegalArgumentException("it is not a plan for this application's sites");
       }
-      stage.manager.apply(tasksBySite, stage.freed);
+      stage.replacementWaitMs = Math.round(1000 * plan.path("replacement_wait_s").asDouble());
+      stage.manager.apply(tasksBySite, stage.freed, stage.replacementWaitMs > 0);
     } catch (RuntimeException e) {
       leaveForGood(stage, "the engine's plan is wrong (" + e.getMessage() + ")", true);
       return;

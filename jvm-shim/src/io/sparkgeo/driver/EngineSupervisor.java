@@ -46,7 +46,6 @@ final class EngineSupervisor {
             "greeting",
             "version", Settings.version(),
             "settings", settings.given,
-            "locality_wait_s", settings.localityWaitMs / 1000.0,
             "topology", settings.topologyPath());
   }
 

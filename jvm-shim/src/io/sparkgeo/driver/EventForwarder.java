@@ -41,6 +41,10 @@ final class EventForwarder extends SparkListener {
   public void onBlockManagerAdded(SparkListenerBlockManagerAdded event) {
     BlockManagerId server = event.blockManagerId();
     coordinator.executors.setPeer(server.executorId(), server.host() + ":" + server.port());
+    if (server.isDriver()) {
+      coordinator.executors.driverHost = server.host();
+      coordinator.announceDriver();
+    }
   }
 
   @Override
@@ -51,6 +55,10 @@ final class EventForwarder extends SparkListener {
 
   @Override
   public void onTaskEnd(SparkListenerTaskEnd event) {
+    // A finished task whose output was lost is reported once more, though nothing has run.
+    if (event.reason() instanceof org.apache.spark.Resubmitted$) {
+      return;
+    }
     TaskInfo info = event.taskInfo();
     TaskMetrics metrics = event.taskMetrics();
     Map<String, Object> message =
@@ -59,15 +67,16 @@ final class EventForwarder extends SparkListener {
             "stage", event.stageId() + "." + event.stageAttemptId(),
             "task", info.index(),
             "executor", info.executorId(),
-            // A finished task whose output was lost is reported once more, as resubmitted.
             "succeeded", event.reason() instanceof org.apache.spark.Success$,
             "slot_s", info.finished() ? info.duration() / 1000.0 : 0);
     if (metrics != null) {
       message.put("fetch_wait_s", metrics.shuffleReadMetrics().fetchWaitTime() / 1000.0);
       message.put("shuffle_read_bytes", metrics.shuffleReadMetrics().totalBytesRead());
+      message.put("shuffle_remote_bytes", metrics.shuffleReadMetrics().remoteBytesRead());
       message.put("shuffle_write_bytes", metrics.shuffleWriteMetrics().bytesWritten());
       message.put("result_bytes", metrics.resultSize());
       message.put("input_bytes", metrics.inputMetrics().bytesRead());
+      message.put("input_records", metrics.inputMetrics().recordsRead());
     }
     coordinator.post(message);
   }

@@ -1,5 +1,6 @@
 package io.sparkgeo.driver;
 
+import io.sparkgeo.executor.BroadcastReport;
 import io.sparkgeo.executor.FetchReport;
 import io.sparkgeo.executor.HotBlocks;
 import io.sparkgeo.executor.SiteDeclaration;
@@ -30,6 +31,14 @@ final class ExecutorMessages {
       WideShuffles.remember(context, (HotBlocks) message);
     } else if (message instanceof FetchReport) {
       traffic.add((FetchReport) message);
+    } else if (message instanceof BroadcastReport) {
+      BroadcastReport report = (BroadcastReport) message;
+      coordinator.post(
+          Json.message(
+              "broadcasts",
+              "stage", report.stage,
+              "executor", report.executorId,
+              "bytes_by_sender", report.bytesBySender));
     }
     return null;
   }

@@ -8,6 +8,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 
 /** The application's executors, and the sites that the engine has found for them. Thread-safe. */
@@ -31,19 +32,31 @@ final class Executors {
     }
 
     long slots(Map<String, Double> needs) {
-      double slots = Integer.MAX_VALUE;
+      long slots = Integer.MAX_VALUE;
       for (Map.Entry<String, Double> need : needs.entrySet()) {
-        if (need.getValue() > 0) {
-          slots = Math.min(slots, resources.getOrDefault(need.getKey(), 0) / need.getValue());
+        int amount = resources.getOrDefault(need.getKey(), 0);
+        if (need.getValue() >= 1 || (need.getValue() > 0 && need.getKey().equals("cpus"))) {
+          slots = Math.min(slots, wholeTimes(amount, need.getValue()));
+        } else if (need.getValue() > 0) {
+          // A task's fraction comes from one address, such as one GPU.
+          slots = Math.min(slots, amount * wholeTimes(1, need.getValue()));
         }
       }
-      // The margin keeps a need such as 0.1 from losing a slot to rounding.
-      return (long) (slots + 1e-9);
+      return slots;
+    }
+
+    /** The margin keeps a need such as 0.1 from losing a slot to rounding. */
+    private static long wholeTimes(double amount, double need) {
+      return (long) (amount / need + 1e-9);
     }
   }
 
+  /** Null until the driver's block manager has registered. */
+  volatile String driverHost;
+
   private final Map<String, Executor> live = new ConcurrentHashMap<>();
   private final Map<String, String> declaredSites = new ConcurrentHashMap<>();
+  private final Set<String> greeted = ConcurrentHashMap.newKeySet();
   private final Map<String, Integer> siteByExecutor = recent();
   private final Map<String, Integer> siteByHost = recent();
   private final Map<String, String> executorByPeer = recent();
@@ -68,10 +81,19 @@ final class Executors {
   void remove(String id) {
     live.remove(id);
     declaredSites.remove(id);
+    greeted.remove(id);
   }
 
+  /** The site is null for an executor that declares none. */
   void declare(String id, String site) {
-    declaredSites.put(id, site);
+    if (site != null) {
+      declaredSites.put(id, site);
+    }
+    greeted.add(id);
+  }
+
+  boolean hasGreeted(String id) {
+    return greeted.contains(id);
   }
 
   Map<String, Object> describe(Executor executor) {

@@ -23,6 +23,8 @@ final class LiveStage {
   final Map<Integer, Long> unusableSinceMs = new HashMap<>();
   /** The executors that the engine was last told this stage cannot use. */
   Set<String> unusableExecutors = new HashSet<>();
+  /** How long its plan lets tasks wait for a site whose executors are being replaced. */
+  long replacementWaitMs;
   /** When its waiting tasks last had an allowed executor to wait for. */
   long lastRunnableMs = submittedMs;
   /** Why the stage was last left to Spark, so that a reason is logged once; or null. */

@@ -28,13 +28,9 @@ final class Settings {
   /** As the user gave them, under their full names. */
   final Map<String, String> given = new HashMap<>();
 
-  /** Spark's own, which the engine needs in order to predict what Spark would do. */
-  final long localityWaitMs;
-
   private final Map<String, String> defaults = new HashMap<>();
 
   Settings(SparkConf conf) {
-    localityWaitMs = conf.getTimeAsMs("spark.locality.wait", "3s");
     for (Tuple2<String, String> entry : conf.getAllWithPrefix(PREFIX)) {
       given.put(PREFIX + entry._1(), entry._2());
     }

@@ -79,7 +79,8 @@ final class Watchdog implements Runnable {
     for (Executor executor : coordinator.executors.live()) {
       if (stage.manager.canUse(executor.id, executor.host, executor.profile)) {
         sites.add(coordinator.siteOfExecutor(executor.id));
-      } else {
+      } else if (stage.manager.isAlive(executor.id)) {
+        // The engine hears of a dead one from the listener, and may wait for its replacement.
         unusable.add(executor.id);
       }
     }
@@ -94,7 +95,8 @@ final class Watchdog implements Runnable {
     Terms terms = coordinator.terms();
     if (!usable) {
       long sinceMs = stage.unusableSinceMs.computeIfAbsent(site, unused -> nowMs);
-      return nowMs - sinceMs > terms.decisionTimeoutMs ? "has no executor that can run them" : null;
+      boolean overdue = nowMs - sinceMs > terms.decisionTimeoutMs + stage.replacementWaitMs;
+      return overdue ? "has no executor that can run them" : null;
     }
     long waitingSinceMs = stage.waitingSinceMs.computeIfAbsent(site, unused -> nowMs);
     long launchMs = coordinator.lastLaunchMs.getOrDefault(site, waitingSinceMs);

@@ -1,7 +1,9 @@
 package io.sparkgeo.executor;
 
+import io.sparkgeo.internals.BroadcastFetches;
 import io.sparkgeo.internals.WideShuffles;
 import java.io.IOException;
+import java.util.HashMap;
 import java.util.Map;
 import org.apache.spark.TaskContext;
 import org.apache.spark.TaskFailedReason;
@@ -20,6 +22,7 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
   /** Spark has cleared the task's context by the time it reports success. */
   private final ThreadLocal<TaskContext> runningTask = new ThreadLocal<>();
 
+  private final BroadcastFetches broadcasts = new BroadcastFetches();
   private PluginContext driver;
   private Thread fetchWatch;
 
@@ -31,17 +34,12 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
       fetchWatch.setDaemon(true);
       fetchWatch.start();
     }
-    String site = System.getenv("SPARKGEO_SITE");
-    if (site == null || site.trim().isEmpty()) {
-      return;
-    }
     try {
-      // Waiting for the answer means that no task is offered before the driver knows.
-      driver.ask(new SiteDeclaration(context.executorID(), site.trim()));
-    } catch (Exception e) {
-      // The driver would judge it by its host, perhaps into a site where data may be. Spark starts another.
-      throw new IllegalStateException("sparkgeo: could not tell the driver this executor's SPARKGEO_SITE", e);
+      broadcasts.install();
+    } catch (ReflectiveOperationException | RuntimeException | LinkageError e) {
+      LOG.warn("sparkgeo: this executor's broadcast bytes are not counted ({}).", e.toString());
     }
+    greet();
   }
 
   @Override
@@ -58,8 +56,7 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
 
   @Override
   public void onTaskSucceeded() {
-    TaskContext task = runningTask.get();
-    runningTask.remove();
+    TaskContext task = endTask();
     String shuffle = task == null ? null : task.getLocalProperty(HotBlocks.REQUEST);
     if (shuffle == null) {
       return;
@@ -78,6 +75,37 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
 
   @Override
   public void onTaskFailed(TaskFailedReason reason) {
+    endTask();
+  }
+
+  /** Waiting for the answer means that no task is offered before the driver knows. */
+  private void greet() {
+    String given = System.getenv("SPARKGEO_SITE");
+    String site = given == null || given.trim().isEmpty() ? null : given.trim();
+    try {
+      driver.ask(new SiteDeclaration(driver.executorID(), site));
+    } catch (Exception e) {
+      if (site != null) {
+        // The driver would judge it by its host, perhaps into a site where data may be. Spark starts another.
+        throw new IllegalStateException("sparkgeo: could not tell the driver this executor's SPARKGEO_SITE", e);
+      }
+      LOG.warn("sparkgeo: the driver did not answer ({}). Plans may leave this executor out.", e.toString());
+    }
+  }
+
+  /** Returns the task that has ended, or null for one that never started. */
+  private TaskContext endTask() {
+    TaskContext task = runningTask.get();
     runningTask.remove();
+    HashMap<String, Long> fetched = task == null ? new HashMap<>() : broadcasts.take();
+    try {
+      if (!fetched.isEmpty()) {
+        String stage = task.stageId() + "." + task.stageAttemptNumber();
+        driver.send(new BroadcastReport(driver.executorID(), stage, fetched));
+      }
+    } catch (IOException | RuntimeException e) {
+      LOG.debug("sparkgeo: some broadcast bytes are not counted", e);
+    }
+    return task;
   }
 }

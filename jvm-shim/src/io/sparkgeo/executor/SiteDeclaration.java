@@ -2,11 +2,12 @@ package io.sparkgeo.executor;
 
 import java.io.Serializable;
 
-/** An executor's word on which site it is in. */
+/** An executor's greeting, with its word on which site it is in. */
 public final class SiteDeclaration implements Serializable {
   private static final long serialVersionUID = 1L;
 
   public final String executorId;
+  /** Null if it names none. */
   public final String site;
 
   SiteDeclaration(String executorId, String site) {

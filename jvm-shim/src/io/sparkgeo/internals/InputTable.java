@@ -1,11 +1,13 @@
 package io.sparkgeo.internals;
 
 import java.nio.ByteBuffer;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Base64;
 import java.util.Collection;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Set;
 
@@ -16,6 +18,7 @@ public final class InputTable {
 
   private final Map<Origin, Integer> origins = new LinkedHashMap<>();
   private final Set<Integer> shuffles = new HashSet<>();
+  private final List<Scan> scans = new ArrayList<>();
   private ByteBuffer rows = ByteBuffer.allocate(64 * ROW_BYTES);
   private long totalBytes;
   private int lineageHash;
@@ -26,6 +29,10 @@ public final class InputTable {
 
   public Set<Integer> getShuffles() {
     return shuffles;
+  }
+
+  public List<Scan> getScans() {
+    return scans;
   }
 
   /** Big-endian int32, int32 and int64, in base 64: py4j decodes a byte array far more slowly. */

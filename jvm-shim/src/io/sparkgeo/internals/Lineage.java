@@ -8,8 +8,10 @@ import java.util.List;
 import java.util.Map;
 import org.apache.spark.Dependency;
 import org.apache.spark.OneToOneDependency;
+import org.apache.spark.Partition;
 import org.apache.spark.ShuffleDependency;
 import org.apache.spark.SparkContext;
+import org.apache.spark.rdd.ParallelCollectionRDD;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.scheduler.ExecutorCacheTaskLocation;
 import org.apache.spark.scheduler.TaskLocation;
@@ -41,7 +43,7 @@ public final class Lineage {
   private final SparkContext context;
   private final TaskSetObserver places;
   private final InputTable table = new InputTable();
-  private final FileInput files;
+  private final SourceInput sources;
   private final Map<RDD<?>, List<?>> dependencies = new IdentityHashMap<>();
   private final Map<Integer, ShuffleInput> shuffles = new HashMap<>();
   private long steps;
@@ -50,7 +52,7 @@ public final class Lineage {
     this.stage = stage;
     this.places = places;
     context = stage.scheduler.sc();
-    files = new FileInput(table, places);
+    sources = new SourceInput(table, places);
   }
 
   /** Throws for the stages that need no look at their input to be ruled out. */
@@ -77,8 +79,6 @@ public final class Lineage {
   }
 
   private void readTask(int task, Step last) throws LeftToSpark {
-    long bytesBefore = table.totalBytes();
-    RDD<?> unknownSource = null;
     // Not recursive: lineages of iterative programs are thousands deep.
     Deque<Step> open = new ArrayDeque<>();
     open.push(last);
@@ -91,19 +91,14 @@ public final class Lineage {
       if (readCached(task, step)) {
         continue;
       }
-      if (parents.isEmpty() && !files.read(task, step.rdd.partitions()[step.partition])) {
-        unknownSource = step.rdd;
+      if (parents.isEmpty()) {
+        readSource(task, step);
       }
       for (Object parent : parents) {
         follow(task, step, (Dependency<?>) parent, open);
       }
     }
-    List<TaskLocation> preferred = stage.preferredLocations(task);
-    if (unknownSource != null && table.totalBytes() == bytesBefore && !preferred.isEmpty()) {
-      String source = unknownSource.getClass().getName();
-      throw new LeftToSpark(source + " has its own locality, and input of unknown size");
-    }
-    for (TaskLocation location : preferred) {
+    for (TaskLocation location : stage.preferredLocations(task)) {
       int site =
           location instanceof ExecutorCacheTaskLocation
               ? places.siteOfExecutor(((ExecutorCacheTaskLocation) location).executorId())
@@ -111,6 +106,20 @@ public final class Lineage {
       if (site != TaskSetObserver.NO_SITE) {
         table.add(task, table.indexOf(new Origin("preference", null).at(site, location.host())), 0);
       }
+    }
+  }
+
+  /** Unknown is not zero: a source taken for empty would be run anywhere, however far from its data. */
+  private void readSource(int task, Step step) throws LeftToSpark {
+    Partition partition = step.rdd.partitions()[step.partition];
+    String source = step.rdd.getClass().getName();
+    if (step.rdd instanceof ParallelCollectionRDD) {
+      // Its rows come with the task.
+      if (!Reflect.list(Reflect.call(step.rdd, "preferredLocations", partition), String.class).isEmpty()) {
+        throw new LeftToSpark(source + " has its own locality, and input of unknown size");
+      }
+    } else if (!sources.read(task, step.rdd, partition)) {
+      throw new LeftToSpark(source + " does not say both how much it reads and from where");
     }
   }
 

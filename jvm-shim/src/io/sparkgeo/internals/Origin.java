@@ -11,7 +11,10 @@ import org.apache.spark.storage.BlockManagerId;
 
 /** Where some input lies. What the shim cannot put in a site, the engine looks up. */
 public final class Origin {
-  /** {@code shuffle}, {@code cache}, {@code file}, or {@code preference} for Spark's own hint. */
+  /**
+   * {@code shuffle}, {@code cache}, {@code file}, {@code source} for another source's partition, or
+   * {@code preference} for Spark's own hint.
+   */
   public final String kind;
   /** The sites known to hold a copy. */
   public final List<Integer> sites = new ArrayList<>();
@@ -21,10 +24,17 @@ public final class Origin {
   public final Map<String, String> executors = new HashMap<>();
   /** A file's folder, or null. */
   public final String folder;
+  /** A file's place in the table's scans, or null. */
+  public final Integer scan;
 
   Origin(String kind, String folder) {
+    this(kind, folder, null);
+  }
+
+  Origin(String kind, String folder, Integer scan) {
     this.kind = kind;
     this.folder = folder;
+    this.scan = scan;
   }
 
   Origin at(int site, String host) {
@@ -56,6 +66,6 @@ public final class Origin {
   }
 
   private List<Object> key() {
-    return Arrays.asList(kind, sites, hosts, executors, folder);
+    return Arrays.asList(kind, sites, hosts, executors, folder, scan);
   }
 }

@@ -6,6 +6,7 @@ import java.util.BitSet;
 import java.util.Collections;
 import java.util.List;
 import org.apache.spark.scheduler.ExecutorCacheTaskLocation;
+import org.apache.spark.scheduler.ExecutorLossReason;
 import org.apache.spark.scheduler.HealthTracker;
 import org.apache.spark.scheduler.TaskLocality;
 import org.apache.spark.scheduler.TaskLocation;
@@ -36,6 +37,12 @@ public final class PlacedTaskSet extends TaskSetManager {
   private final ArrayBuffer<Object> displaced = new ArrayBuffer<>();
   private SiteQueues queues;
   private boolean held;
+  /** Whether the plan in force keeps a lost executor's tasks at its site. */
+  private boolean keepsOrphans;
+  /** Tasks that were so kept, and have not started again. A plan may bind them like new ones. */
+  private final BitSet orphans = new BitSet();
+  /** The site of the executor whose loss Spark is handling just now. */
+  private int losingSite = NO_SITE;
 
   PlacedTaskSet(
       TaskSchedulerImpl scheduler,
@@ -102,6 +109,7 @@ public final class PlacedTaskSet extends TaskSetManager {
   public void release() {
     held = false;
     queues = null;
+    orphans.clear();
   }
 
   /**
@@ -109,9 +117,10 @@ public final class PlacedTaskSet extends TaskSetManager {
    *
    * @param tasksBySite each site's tasks, in the order in which they should start
    * @param unbound tasks that may run anywhere, whatever the plan says
+   * @param keepOrphans whether tasks that lose their executor go on waiting for its site
    * @throws IllegalArgumentException if the plan repeats, invents or forgets a task
    */
-  public void apply(int[][] tasksBySite, BitSet unbound) {
+  public void apply(int[][] tasksBySite, BitSet unbound, boolean keepOrphans) {
     SiteQueues planned = new SiteQueues(numTasks(), observer);
     BitSet named = new BitSet(numTasks());
     for (int site = 0; site < tasksBySite.length; site++) {
@@ -121,7 +130,7 @@ public final class PlacedTaskSet extends TaskSetManager {
           throw new IllegalArgumentException("task " + task + " is unknown or named twice");
         }
         named.set(task);
-        if (!hasStarted(task) && !unbound.get(task)) {
+        if ((!hasStarted(task) || orphans.get(task)) && !unbound.get(task)) {
           planned.addFirst(task, site, preferredLocations(task));
         }
       }
@@ -131,10 +140,16 @@ public final class PlacedTaskSet extends TaskSetManager {
         if (!named.get(task) && !hasStarted(task)) {
           throw new IllegalArgumentException("task " + task + " has no site");
         }
-        planned.free(task);
+        if (orphans.get(task) && !unbound.get(task)) {
+          // The engine had not yet heard of it.
+          planned.addFirst(task, queues.plannedSite(task), preferredLocations(task));
+        } else {
+          planned.free(task);
+        }
       }
     }
     queues = planned;
+    keepsOrphans = keepOrphans;
     held = false;
   }
 
@@ -148,10 +163,14 @@ public final class PlacedTaskSet extends TaskSetManager {
     queues.free(task);
   }
 
+  public boolean isAlive(String executorId) {
+    return scheduler.isExecutorAlive(executorId);
+  }
+
   /** Whether this stage could now have a slot of that executor. */
   public boolean canUse(String executorId, String host, int executorProfileId) {
     if (!isAllowed(executorId, host)
-        || !scheduler.isExecutorAlive(executorId)
+        || !isAlive(executorId)
         || scheduler.getExecutorDecommissionState(executorId).isDefined()
         || !scheduler
             .sc()
@@ -186,12 +205,31 @@ public final class PlacedTaskSet extends TaskSetManager {
     scheduler.backend().reviveOffers();
   }
 
-  /** A retry may run anywhere: its site may be why it failed, and Spark would have tried another. */
+  @Override
+  public void executorLost(String executorId, String host, ExecutorLossReason reason) {
+    losingSite = keepsOrphans ? observer.siteOfExecutor(executorId) : NO_SITE;
+    try {
+      super.executorLost(executorId, host, reason);
+    } finally {
+      losingSite = NO_SITE;
+    }
+  }
+
+  /**
+   * A retry may run anywhere: its site may be why it failed, and Spark would have tried another. The
+   * exception is a scan's first attempt that has only lost its executor, since its data is still there.
+   */
   @Override
   public void addPendingTask(int task, boolean resolveRacks, boolean speculatable) {
     super.addPendingTask(task, resolveRacks, speculatable);
     if (queues != null && !speculatable) {
-      queues.free(task);
+      if (losingSite != NO_SITE && taskAttempts()[task].size() == 1) {
+        orphans.set(task);
+        queues.addFirst(task, losingSite, preferredLocations(task));
+        observer.orphaned(this, task, losingSite);
+      } else {
+        queues.free(task);
+      }
     }
     if (!speculatable) {
       noteIfDisplaced(task);
@@ -222,6 +260,7 @@ public final class PlacedTaskSet extends TaskSetManager {
       if (found.isDefined()) {
         int task = (Integer) found.get()._1();
         int site = byPlan ? queues.plannedSite(task) : NO_SITE;
+        orphans.clear(task);
         observer.launched(this, task, executorId, site, speculative);
       }
     } catch (RuntimeException | LinkageError e) {

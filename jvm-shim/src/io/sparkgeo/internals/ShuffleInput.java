@@ -12,6 +12,7 @@ import org.apache.spark.scheduler.CompressedMapStatus;
 import org.apache.spark.scheduler.MapStatus;
 import org.apache.spark.shuffle.sort.SortShuffleManager;
 import org.apache.spark.storage.BlockManagerId;
+import org.apache.spark.storage.FallbackStorage;
 import scala.Option;
 
 /** One shuffle's map outputs, summed by origin for the tasks that read them. */
@@ -62,8 +63,7 @@ final class ShuffleInput {
       hotBlocksOfMap[map] = hotBlocks.get(maps[map].mapId());
       originOfMap[map] =
           origins.computeIfAbsent(
-              maps[map].location(),
-              holder -> table.indexOf(new Origin("shuffle", null).at(holder, places)));
+              maps[map].location(), holder -> table.indexOf(originOf(holder, context, places)));
     }
     bytesByOrigin = new double[table.getOrigins().size()];
   }
@@ -148,6 +148,14 @@ final class ShuffleInput {
     HotBlocks hot = hotBlocksOfMap[map];
     double bytes = hot == null || reported == 0 ? reported : hot.blockBytes(reducer);
     return maps[map] instanceof CompressedMapStatus ? bytes / MEAN_ROUNDING : bytes;
+  }
+
+  /** A decommissioned executor's outputs may have gone to fallback storage, which is a folder and no host. */
+  private static Origin originOf(BlockManagerId holder, SparkContext context, TaskSetObserver places) {
+    if (holder.equals(FallbackStorage.FALLBACK_BLOCK_MANAGER_ID())) {
+      return new Origin("shuffle", context.conf().get("spark.storage.decommission.fallbackStorage.path", ""));
+    }
+    return new Origin("shuffle", null).at(holder, places);
   }
 
   private static int start(Object spec, String axis) {

@@ -30,8 +30,7 @@ public final class StageFacts {
   public final int reducers;
   /** The shuffle that it writes, or null. */
   public final Integer shuffle;
-  public final String pool;
-  public final int poolWeight;
+  public final SchedulingFacts scheduling;
   /** What one task needs: {@code cpus}, and any custom resource. */
   public final Map<String, Double> needs = new HashMap<>();
   /** The resource profiles of the executors that may run it. */
@@ -61,8 +60,7 @@ public final class StageFacts {
         stage instanceof ShuffleMapStage
             ? ((ShuffleMapStage) stage).shuffleDep().partitioner().numPartitions()
             : 0;
-    pool = manager.parent().poolName();
-    poolWeight = Math.max(1, manager.parent().weight());
+    scheduling = new SchedulingFacts(manager);
 
     ResourceProfileManager allProfiles = context.resourceProfileManager();
     int profileId = taskSet.resourceProfileId();

@@ -12,6 +12,9 @@ public interface TaskSetObserver {
 
   void launched(PlacedTaskSet stage, int task, String executorId, int plannedSite, boolean copy);
 
+  /** A task lost its executor, and waits again for that executor's site. */
+  void orphaned(PlacedTaskSet stage, int task, int site);
+
   /** The shim itself failed, and has already given the stage back to Spark. */
   void failed(PlacedTaskSet stage, Throwable error);
 
