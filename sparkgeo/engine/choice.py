@@ -83,7 +83,10 @@ def _roam_if_it_surely_gains(
     """The search itself takes the worst case, so it moves only as many tasks as gain there too."""
     worst = snapshot.doubted(Doubt.MORE_TO_FETCH)
     at_home_at_worst = worst.forecast(at_home.sites)
-    roaming_at_worst = Search(worst, at_home_at_worst, chosen).fastest(budget_s)
+    present = np.tile(~snapshot.is_awaited & (snapshot.problem.slots > 0), (len(chosen), 1))
+    if not present.any():
+        return at_home
+    roaming_at_worst = Search(worst, at_home_at_worst, chosen, present).fastest(budget_s)
     if not _ends_sooner(roaming_at_worst.query_end_s, at_home_at_worst.query_end_s, min_gain):
         return at_home
     roaming, margin = snapshot.forecast(roaming_at_worst.sites), max(_ROAMING_GAIN, min_gain)

@@ -179,9 +179,13 @@ def _around_others(whole: TaskProblem, current: Forecast, chosen: BoolArray) -> 
     assert whole.busy_bytes is not None and whole.busy_slot_s is not None
     others = ~chosen & (whole.slots[current.ran_at] > 0)
     sites = current.ran_at[others]
+    own = whole.only(chosen)
+    busy_slot_s = whole.busy_slot_s + np.bincount(sites, whole.run_s[others, sites], len(whole.slots))
+    assert own.allowed is not None
     return replace(
-        whole.only(chosen),
+        own,
         network=whole.network.priced(),
         busy_bytes=whole.busy_bytes + traffic_bytes(whole.only(others), sites),
-        busy_slot_s=whole.busy_slot_s + np.bincount(sites, whole.run_s[others, sites], len(whole.slots)),
+        # To the planner, a busy site that it cannot use would make all shorter plans look alike.
+        busy_slot_s=busy_slot_s * own.allowed.any(axis=0),
     )

@@ -91,6 +91,8 @@ class Snapshot:
                     index = self.stages.index(stage)
                     self._running_end_s[index] = max(self._running_end_s[index], left_s)
         idle_from_s = [expected_in_s(self.stages, site, now_s) for site in range(len(slots))]
+        #: [site] Whether its slots are those of an executor that has yet to come.
+        self.is_awaited = np.array(idle_from_s) > 0
         slot_free_s = [
             (sorted(times, reverse=True) + [idle_s] * count)[:count]
             for times, idle_s, count in zip(held_s, idle_from_s, slots.tolist(), strict=True)

@@ -26,7 +26,8 @@ def observing(tmp_path_factory):
         "spark.storage.decommission.fallbackStorage.path": f"{folder / 'fallback'}/",
         "spark.local.dir": str(folder / "scratch"),
     }
-    with start_rig(folder, conf, SLOW_INTO_C.replace("slots = 2", "slots = 5")) as started:
+    topology = 'driver = "a"\n' + SLOW_INTO_C.replace("slots = 2", "slots = 5")
+    with start_rig(folder, conf, topology) as started:
         started.folder = folder
         yield started
 
