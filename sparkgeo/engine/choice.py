@@ -61,7 +61,10 @@ def _for_time(
     if can_roam and found.query_end_s.max() > _LEAST_ROAMING_GAIN_S:
         found = _roam_if_it_surely_gains(snapshot, chosen, found, budget_s / 2, min_gain)
     if _idles_sites(snapshot, timed, found, current, home):
-        found = _spread_if_it_could_lose(snapshot, chosen, home, found, current, budget_s / 2)
+        safe = _spread_if_it_could_lose(snapshot, chosen, home, found, current, budget_s / 2)
+        if safe is None:
+            return current, found
+        found = safe
 
     stages = [snapshot.stages[index] for index in timed]
     by_spark = [stage for stage in stages if stage.plan is None]
@@ -113,8 +116,8 @@ def _spread_if_it_could_lose(
     found: Forecast,
     current: Forecast,
     budget_s: float,
-) -> Forecast:
-    """Return `found` if it is safe, else a plan for the worst case if that is, else what is in force."""
+) -> Forecast | None:
+    """Return `found` if it is safe, or else a plan for the worst case if that is."""
     worst = snapshot.doubted(Doubt.MORE_TO_COMPUTE)
     current_at_worst = worst.forecast(current.sites)
 
@@ -124,7 +127,7 @@ def _spread_if_it_could_lose(
     if is_safe(worst.forecast(found.sites)):
         return found
     spread = Search(worst, current_at_worst, chosen, home).fastest(budget_s)
-    return snapshot.forecast(spread.sites) if is_safe(spread) else current
+    return snapshot.forecast(spread.sites) if is_safe(spread) else None
 
 
 def _for_cost(snapshot: Snapshot, index: int, current: Forecast, budget_s: float) -> Forecast | None:

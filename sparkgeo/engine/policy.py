@@ -147,8 +147,7 @@ class Policy:
                 self.leave(stage, "its input is in no site, and is as near to one as to another")
             elif not stage.decided:
                 self._commands.record(records.decision(snapshot, index, "leave", found, current))
-                ours, sparks = (format_seconds(forecast.stage_end_s[index]) for forecast in (found, current))
-                self.leave(stage, f"a plan would gain too little ({ours} against Spark's {sparks})")
+                self.leave(stage, _why_not_worth_it(found.stage_end_s[index], current.stage_end_s[index]))
             stage.decided = True
             self._warn_if_late(stage, now_s + chosen.stage_end_s[index])
         return chosen is not current
@@ -223,3 +222,8 @@ class Policy:
                 f"{query.name} will miss its deadline of {allowed}: stage {stage.id} should end "
                 f"{needed} after its start. It gets the fastest plan instead."
             )
+
+
+def _why_not_worth_it(ours_s: float, sparks_s: float) -> str:
+    times = f"{format_seconds(ours_s)} against Spark's {format_seconds(sparks_s)}"
+    return f"a plan would gain too little for its risk ({times})"

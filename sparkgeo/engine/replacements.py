@@ -25,7 +25,9 @@ def with_replacements(
     if stage.plan is None or stage.slots is None or stage.input is None:
         stage.emptied_s = {}
         return slots
-    is_awaited = (stage.slots > 0) & (cluster.executors.cpus() == 0) & stage.input.file_bytes.any(axis=0)
+    is_awaited = (stage.slots > 0) & (cluster.executors.cpus() == 0)
+    if is_awaited.any():
+        is_awaited &= stage.input.file_bytes[stage.waiting].any(axis=0)
     emptied_s = {site: stage.emptied_s.get(site, now_s) for site in np.flatnonzero(is_awaited).tolist()}
     stage.emptied_s = {site: at_s for site, at_s in emptied_s.items() if now_s - at_s < longest_wait_s}
     return np.where(np.isin(np.arange(len(slots)), list(stage.emptied_s)), stage.slots, slots)

@@ -18,6 +18,8 @@ _SAMPLES = 24
 _SITE_PRIOR_TASKS = 12
 #: An estimate may be off by the first factor, either way, until this many tasks have ended.
 _GUESSED_ERROR, _TASKS_TO_TRUST, _OBSERVED_ERROR = 4.0, 8, 2.0
+#: An earlier run's tasks may have spent this long on loading classes and compiling code.
+_COLD_START_S = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,7 @@ class RunTimes:
             # Guessing low is the safe side: running tasks soon correct it.
             past_guess_s = _LAUNCH_S + past.mean_bytes / _BYTES_PER_S
             self._prior_s = past.mean_task_s * min(1, guess_s / past_guess_s) + max(0, guess_s - past_guess_s)
+        self._warm_prior_s = np.minimum(self._prior_s, np.maximum(guess_s, self._prior_s - _COLD_START_S))
         self._recent_s: deque[float] = deque(maxlen=_SAMPLES)
         self._recent_at_site_s: list[deque[float]] = [deque(maxlen=_SAMPLES) for _ in range(site_count)]
 
@@ -58,7 +61,16 @@ class RunTimes:
         `unfinished` has (task, seconds computed so far) for running tasks. They are what shows that a
         stage is CPU-bound long before its first task ends.
         """
-        estimate_s = self._prior_s
+        return self._estimate_s(self._prior_s, unfinished)
+
+    def least_task_s(self, unfinished: Sequence[tuple[int, float]]) -> FloatArray:
+        """Return the shortest that `mean_task_s` could plausibly turn out to be."""
+        return self._estimate_s(self._warm_prior_s, unfinished) / self._plausible_error()
+
+    def greatest_task_s(self, unfinished: Sequence[tuple[int, float]]) -> FloatArray:
+        return self.mean_task_s(unfinished) * self._plausible_error()
+
+    def _estimate_s(self, estimate_s: FloatArray, unfinished: Sequence[tuple[int, float]]) -> FloatArray:
         if self._recent_s:
             overall_s = median(self._recent_s)
             prior_s = overall_s * self._prior_s / self._prior_s.mean()
@@ -71,8 +83,7 @@ class RunTimes:
         scaled_s: FloatArray = estimate_s * max(1.0, at_least_s / estimate_s.mean())
         return scaled_s
 
-    @property
-    def plausible_error(self) -> float:
+    def _plausible_error(self) -> float:
         """An earlier run counts as a guess: its executors may have been colder, or busier."""
         return _OBSERVED_ERROR if len(self._recent_s) >= _TASKS_TO_TRUST else _GUESSED_ERROR
 

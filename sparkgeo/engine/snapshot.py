@@ -239,9 +239,11 @@ def _mean_task_s(stage: Stage, now_s: float, doubt: Doubt | None) -> FloatArray 
         for (task, _), running in stage.running.items()
         if not running.awaits_broadcast
     ]
-    error = stage.run_times.plausible_error
-    factor = {None: 1.0, Doubt.MORE_TO_FETCH: 1 / error, Doubt.MORE_TO_COMPUTE: error}[doubt]
-    return factor * stage.run_times.mean_task_s(computed_s)
+    if doubt is Doubt.MORE_TO_FETCH:
+        return stage.run_times.least_task_s(computed_s)
+    if doubt is Doubt.MORE_TO_COMPUTE:
+        return stage.run_times.greatest_task_s(computed_s)
+    return stage.run_times.mean_task_s(computed_s)
 
 
 def _time_left_s(stage: Stage, mean_task_s: FloatArray | None, now_s: float) -> list[tuple[int, float]]:

@@ -14,9 +14,12 @@ import sparkgeo
 
 
 def roll_up(spark, uri, column, v2=False):
+    """Reading `payload` takes a second a task, so that idle slots elsewhere would be worth a free read."""
+    pause = "if(key % 8 = 0, length(reflect('java.lang.Thread', 'sleep', 1L)), 0)"
+    group = {"key": "key", "payload": f"crc32(payload) + {pause}"}[column]
     with sql_conf(spark, {"sources.useV1SourceList": "" if v2 else "parquet"}):
         rows = spark.read.schema("key long, payload binary").parquet(uri)
-        groups = rows.groupBy(F.crc32(F.col(column).cast("binary")) % 7).count()
+        groups = rows.groupBy(F.expr(group) % 7).count()
         return sum(count for _, count in groups.collect())
 
 
@@ -84,7 +87,7 @@ def shuffle_from_fallback_storage(spark, folder, scratch):
     context, jvm = spark.sparkContext, spark._jvm
     pairs = context.range(0, ROWS, numSlices=6).map(lambda key: (key, os.urandom(64))).partitionBy(9)
     pairs.take(1)
-    tracker = context._jsc.sc().env().mapOutputTracker()
+    tracker = context._jsc.sc().taskScheduler().mapOutputTracker()
     shuffle = context._jsc.sc().newShuffleId() - 1
     map_id = tracker.shuffleStatuses().apply(shuffle).mapStatuses()[0].mapId()
     for file in Path(scratch).rglob(f"shuffle_{shuffle}_{map_id}_0.*"):

@@ -49,10 +49,9 @@ def test_observe_mode_plans_but_lets_spark_place(reducers):
 
 def test_two_gpus_at_two_fifths_a_task_are_four_slots(reducers):
     assert reducers.of_type("decision")[0]["inputs"]["slots"] == [4, 4, 4]
-    tasks = [task["Task Info"] for task in reducers.tasks.values()]
-    first_end_ms = min(task["Finish Time"] for task in tasks)
-    first_wave = Counter(task["Executor ID"] for task in tasks if task["Launch Time"] < first_end_ms - 20)
-    assert max(first_wave.values()) == 4
+    tasks = sorted((task["Task Info"] for task in reducers.tasks.values()), key=lambda task: task["Task ID"])
+    assert list(Counter(task["Executor ID"] for task in tasks[:12]).values()) == [4, 4, 4]
+    assert tasks[12]["Launch Time"] >= tasks[0]["Launch Time"] + 100, "it waits for a task's sleep to end"
 
 
 def test_a_map_output_in_fallback_storage_does_not_stop_a_plan(observing):

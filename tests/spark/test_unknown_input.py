@@ -11,7 +11,7 @@ from rig import SITES, wait_for
 
 from sparkgeo.testbed.sort_input import KEY_BYTES, ROW_BYTES, write_sort_input
 
-TABLE_BYTES = 30e6
+TABLE_BYTES = 48e6
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +28,15 @@ def scanned_bytes(stage):
 
 
 @pytest.mark.spark
+@pytest.mark.parametrize("v2", [False, True])
+def test_a_scan_counts_only_the_columns_that_it_reads(rig, parquet, v2):
+    # The first run is planned before the footer has been read.
+    scan = [rig.run("sources:roll_up", uri=parquet, column="key", v2=v2) for _ in range(2)][1].stages[0]
+    key_bytes = pytest.approx(TABLE_BYTES * KEY_BYTES / ROW_BYTES, rel=0.2)
+    assert sum(scan.of_type("decision")[0]["inputs"]["bytes_by_site"]) == key_bytes
+
+
+@pytest.mark.spark
 def test_every_run_of_a_roll_up_keeps_its_parquet_scans_at_their_data(rig, parquet):
     for _ in range(3):
         run = rig.run("sources:roll_up", uri=parquet, column="payload")
@@ -35,15 +44,6 @@ def test_every_run_of_a_roll_up_keeps_its_parquet_scans_at_their_data(rig, parqu
         scan = run.stages[0]
         assert sum(scan.of_type("decision")[0]["inputs"]["bytes_by_site"]) > 0.9 * TABLE_BYTES
         assert scanned_bytes(scan) == (pytest.approx(TABLE_BYTES, rel=0.02), 0)
-
-
-@pytest.mark.spark
-@pytest.mark.parametrize("v2", [False, True])
-def test_a_scan_counts_only_the_columns_that_it_reads(rig, parquet, v2):
-    # The first run is planned before the footer has been read.
-    scan = [rig.run("sources:roll_up", uri=parquet, column="key", v2=v2) for _ in range(2)][1].stages[0]
-    key_bytes = pytest.approx(TABLE_BYTES * KEY_BYTES / ROW_BYTES, rel=0.2)
-    assert sum(scan.of_type("decision")[0]["inputs"]["bytes_by_site"]) == key_bytes
 
 
 @pytest.mark.parametrize(
