@@ -1,6 +1,5 @@
 """Keeps the cluster's state up to date with the shim's events."""
 
-import contextlib
 import math
 from collections.abc import Callable
 
@@ -8,20 +7,19 @@ import numpy as np
 
 from sparkgeo.engine import records
 from sparkgeo.engine.accounts import Accounts
+from sparkgeo.engine.arrivals import Arrivals
 from sparkgeo.engine.broadcasts import may_await_broadcast
 from sparkgeo.engine.cluster import Cluster
-from sparkgeo.engine.estimates import estimate, learn
+from sparkgeo.engine.estimates import learn
 from sparkgeo.engine.history import History
 from sparkgeo.engine.ledger import Ledger
 from sparkgeo.engine.link_rates import Link
 from sparkgeo.engine.options import Options
 from sparkgeo.engine.policy import Policy
 from sparkgeo.engine.queries import Query
-from sparkgeo.engine.scan_sizes import ScanSizes
 from sparkgeo.engine.scheduling import Scheduling
 from sparkgeo.engine.shim import NO_SITE, Commands, Message
 from sparkgeo.engine.stage import RunningTask, Stage
-from sparkgeo.engine.stage_input import LookUpPending, read_input
 from sparkgeo.model.arrays import BoolArray
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.topology import Topology
@@ -31,8 +29,6 @@ from sparkgeo.model.wording import printable
 #: However slow the topology says its links are, this share of a task's time counts as computing.
 _LEAST_COMPUTE_SHARE = 0.1
 _LOOK_UP_CHECK_S = 0.05
-#: A new stage waits for a look-up for this share of `decisionTimeout`.
-_LOOK_UP_SHARE = 0.5
 _MOST_WARNINGS = 1000
 
 
@@ -42,13 +38,13 @@ class Listener:
         self._cluster = Cluster(topology, options.goal, self._history)
         self._commands = commands
         self._accounts = Accounts(self._cluster, commands)
-        self._look_up_wait_s = _LOOK_UP_SHARE * options.decision_timeout_s
         self._warned: set[str] = set()
         self.policy = Policy(self._cluster, options, commands)
+        self._arrivals = Arrivals(self._cluster, self.policy, options)
         self._on_stage_event: dict[str, Callable[[Stage, Message], None]] = {
-            "input": self._on_input,
-            "small_input": self._on_small_input,
-            "samples": self._on_samples,
+            "input": self._arrivals.on_input,
+            "small_input": self._arrivals.on_small_input,
+            "samples": self._arrivals.on_samples,
             "left": self._on_left,
             "unusable": self._on_unusable,
             "task_start": self._on_task_start,
@@ -101,9 +97,7 @@ class Listener:
         if answered := executors.hosts.take_answered():
             for executor in executors.on_hosts(answered):
                 self._on_executor(executor.event)
-        for stage in self._cluster.stages.values():
-            if stage.unplaced_input and (answered or self._has_waited_for_look_up(stage, now_s)):
-                self._place_input(stage, stage.unplaced_input, now_s)
+        self._arrivals.try_again(now_s, has_answers=bool(answered))
         self._on_new_rates(self._cluster.link_rates.forget_old(now_s))
         self._end_idle_queries(now_s)
         self.policy.decide(now_s)
@@ -189,49 +183,6 @@ class Listener:
         self._commands.record(records.executor(event, executor, self._cluster.network))
         self.policy.cluster_changed()
 
-    def _on_input(self, stage: Stage, event: Message) -> None:
-        if stage.query.problem:
-            self._on_small_input(stage, event)
-            self.policy.leave(stage, stage.query.problem, warn=True)
-        else:
-            self._place_input(stage, event, event["time"])
-
-    def _place_input(self, stage: Stage, event: Message, now_s: float) -> None:
-        stage.unplaced_input = None
-        try:
-            self._enter_input(stage, event)
-        except InputError as error:
-            is_pending = isinstance(error, LookUpPending)
-            # If the answer comes after the stage has gone to Spark, what is waiting then is still planned.
-            stage.unplaced_input = event if is_pending else None
-            if not is_pending or self._has_waited_for_look_up(stage, now_s):
-                self.policy.leave(stage, str(error))
-            return
-        stage.input, stage.scans = stage.ledger.input, stage.ledger.scans
-        assert stage.input is not None
-        if stage.allowed is not None:
-            stage.input.preferred[:, ~stage.allowed] = False
-        estimate(stage, event, self._cluster)
-        self.policy.stage_ready(stage, now_s)
-
-    def _has_waited_for_look_up(self, stage: Stage, now_s: float) -> bool:
-        return not stage.decided and now_s - stage.submitted_s > self._look_up_wait_s
-
-    def _on_small_input(self, stage: Stage, event: Message) -> None:
-        """The stage is not ours to place, but its bytes count."""
-        with contextlib.suppress(InputError):
-            self._enter_input(stage, event)
-
-    def _enter_input(self, stage: Stage, event: Message) -> None:
-        found = read_input(event["input"], stage.task_count, self._cluster.topology, self._cluster.executors)
-        stage.ledger.input, stage.ledger.scans = found, ScanSizes(found, event["samples"])
-
-    def _on_samples(self, stage: Stage, event: Message) -> None:
-        if stage.unplaced_input:
-            stage.unplaced_input["samples"] = event["samples"]
-        elif stage.ledger.scans:
-            stage.ledger.scans.use_samples(event["samples"])
-
     def _on_left(self, stage: Stage, _: Message) -> None:
         stage.left, stage.decided, stage.plan = True, True, None
 
@@ -277,20 +228,8 @@ class Listener:
             if running and running.awaits_broadcast:
                 return
             busy_s = max(event["slot_s"] - event["fetch_wait_s"], 1e-3)
-            remote_s = self._remote_read_s(stage, task, site)
+            remote_s = stage.remote_read_s(task, site, self._cluster.network)
             stage.run_times.observe(task, site, max(busy_s - remote_s, _LEAST_COMPUTE_SHARE * busy_s))
-
-    def _remote_read_s(self, stage: Stage, task: int, site: int) -> float:
-        """Spark times the wait for map outputs, but not the wait for remote files or cached blocks."""
-        assert stage.input is not None
-        if stage.input.has_copy[task, site]:
-            return 0.0
-        files = stage.input.file_bytes[task]
-        share = stage.file_read_bytes(np.array([task]))[0] / max(
-            files.sum() + stage.input.free_file_bytes[task], 1
-        )
-        read_bytes = share * files + stage.input.cached_bytes[task]
-        return float((read_bytes / self._cluster.network.path_bytes_per_s[:, site]).sum())
 
     def _on_task_orphaned(self, stage: Stage, event: Message) -> None:
         if stage.plan is not None:

@@ -14,6 +14,7 @@ from sparkgeo.engine.scheduling import Scheduling
 from sparkgeo.engine.shim import NO_SITE, Message
 from sparkgeo.engine.stage_input import StageInput
 from sparkgeo.model.arrays import BoolArray, FloatArray, IntArray
+from sparkgeo.model.network import Network
 
 #: An output may be smaller than expected by these factors. Statistics say little of what a filter keeps.
 _LEARNT_OUTPUT_ERROR, _GUESSED_OUTPUT_ERROR = 1.5, 4.0
@@ -132,6 +133,17 @@ class Stage:
         """Return what finished tasks have read from files."""
         assert self.scans is not None
         return self.scans.read_bytes(tasks, self.read_records[tasks], self.stored_read_bytes[tasks])[0]
+
+    def remote_read_s(self, task: int, site: int, network: Network) -> float:
+        """Spark times a finished task's wait for map outputs, but not for remote files or cached blocks."""
+        assert self.input is not None
+        if self.input.has_copy[task, site]:
+            return 0.0
+        files = self.input.file_bytes[task]
+        listed_bytes = max(files.sum() + self.input.free_file_bytes[task], 1)
+        share = self.file_read_bytes(np.array([task]))[0] / listed_bytes
+        read_bytes = share * files + self.input.cached_bytes[task]
+        return float((read_bytes / network.path_bytes_per_s[:, site]).sum())
 
     def output_by_site(self, site_count: int) -> FloatArray:
         known = self.ran_at != NO_SITE

@@ -112,7 +112,8 @@ def test_a_host_that_is_being_looked_up_is_not_free(tmp_path, monkeypatch, is_sl
     assert engine.reasons == ["host datanode holds input, and is still being looked up"] * is_slow
     may_answer.set()
     while engine.plan is None:
-        assert (now_s := now_s + 0.001) < 60
+        now_s += 0.001
+        assert now_s < 60
         time.sleep(0.001)
         engine.tell(now_s)
     assert engine.counts() == [0, 4, 0]
