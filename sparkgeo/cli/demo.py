@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,17 +26,22 @@ MAX_SIZE_BYTES = 1e9
 @click.command()
 @click.option("--size", default="150 MB", show_default=True, help="How much data to sort.")
 @click.option("--sites", default=6, type=click.IntRange(2, 6), show_default=True, help="How many regions.")
+@click.option("--runs", default=3, type=click.IntRange(1, 20), show_default=True, help="How often to sort.")
 @click.option("--local", is_flag=True, help="Use local-cluster, with no shaped links.")
 @click.option("--log-dir", type=click.Path(file_okay=False, path_type=Path), help="Keep the logs here.")
 @json_option
 @click.pass_context
-def demo(ctx: click.Context, size: str, sites: int, local: bool, log_dir: Path | None, as_json: bool) -> None:
+def demo(
+    ctx: click.Context, size: str, sites: int, runs: int, local: bool, log_dir: Path | None, as_json: bool
+) -> None:
     """Sort data across emulated regions, without and with the plugin.
+
+    The plugin's first run has no history. Later runs use what it has learnt.
 
     Exit status: 0 the answers agree, 1 they differ, 2 bad input, 3 Spark or the testbed failed.
     """
     from sparkgeo.testbed import LocalTestbed, Testbed, TestbedError, unavailable_reason
-    from sparkgeo.testbed.demo import BANDWIDTH_SCALE, STEPS, run_demo, six_regions
+    from sparkgeo.testbed.demo import BANDWIDTH_SCALE, run_demo, six_regions, steps
 
     size_bytes = _read_size(size)
     topology = six_regions(sites)
@@ -49,19 +54,25 @@ def demo(ctx: click.Context, size: str, sites: int, local: bool, log_dir: Path |
         else Testbed(topology, BANDWIDTH_SCALE, log_dir=log_dir)
     )
     try:
-        with _progress(STEPS) as announce:
-            stock, plugin = run_demo(testbed, size_bytes, announce)
+        with _progress(steps(runs)) as announce:
+            pairs = run_demo(testbed, size_bytes, announce, runs)
     except TestbedError as error:
         click.echo(f"sparkgeo: {error}", err=True)
         ctx.exit(EXIT_TESTBED_FAILED)
-    agree = stock.answer == plugin.answer
+    answers = [run.answer for pair in pairs for run in pair]
+    other = next((answer for answer in answers if answer != answers[0]), None)
+    agree = other is None
     if as_json:
-        runs = {"stock": dataclasses.asdict(stock), "plugin": dataclasses.asdict(plugin)}
-        print_json({"shaped": not unshaped, "not_shaped_because": unshaped, **runs, "answers_agree": agree})
+        first, *later = (
+            {"stock": dataclasses.asdict(stock), "plugin": dataclasses.asdict(plugin)}
+            for stock, plugin in pairs
+        )
+        shaping = {"shaped": not unshaped, "not_shaped_because": unshaped}
+        print_json({**shaping, **first, "later_runs": later, "answers_agree": agree})
     else:
         print_line(f"Sort of {format_size(size_bytes)} spread over {sites} regions")
-        _print_runs(stock, plugin, shaped=not unshaped)
-        print_line("The answers agree." if agree else f"The answers DIFFER: {stock.answer}, {plugin.answer}")
+        _print_runs(pairs, shaped=not unshaped)
+        print_line("The answers agree." if agree else f"The answers DIFFER: {answers[0]}, {other}")
     if not agree:
         ctx.exit(EXIT_ANSWERS_DIFFER)
 
@@ -98,8 +109,12 @@ def _progress(steps: int) -> Iterator[Callable[[str], None]]:
         yield announce
 
 
-def _print_runs(stock: "SortRun", plugin: "SortRun", shaped: bool) -> None:
-    runs = {"Stock Spark": stock, "With sparkgeo": plugin}
+def _print_runs(pairs: Sequence[tuple["SortRun", "SortRun"]], shaped: bool) -> None:
+    runs = {
+        f"{arm}, {'first run' if number == 1 else f'run {number}'}": run
+        for number, pair in enumerate(pairs, 1)
+        for arm, run in zip(("Stock Spark", "With sparkgeo"), pair, strict=True)
+    }
     print_table(
         ["", ">Time", ">Bytes across sites", ">Cost"],
         (
@@ -113,7 +128,10 @@ def _print_runs(stock: "SortRun", plugin: "SortRun", shaped: bool) -> None:
         ),
     )
     if shaped:
-        print_line(f"With sparkgeo the job took {plugin.seconds / stock.seconds:.2f}x stock Spark's time.")
+        first, *later = (f"{plugin.seconds / stock.seconds:.2f}x" for stock, plugin in pairs)
+        print_line(f"With sparkgeo and no history, the first run took {first} stock Spark's time.")
+        if later:
+            print_line(f"Later runs took {', '.join(later)}.")
     else:
         print_line("Links were not shaped, so the times show nothing. Bytes are from Spark's task metrics.")
     for name, run in runs.items():

@@ -25,6 +25,8 @@ from sparkgeo.testbed.storage import Storage
 HERE = Path(__file__).resolve().parent
 DEFAULT_SLOTS = 2
 START_TIMEOUT_S = 300
+#: Where the plugin writes, in an application's `log_dir`.
+DECISIONS, HISTORY = "sparkgeo", "history.sqlite"
 # Many JVMs share a few cores, so they spend as little as they can on starting, compiling and collecting.
 JVM_OPTIONS = (
     "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData -Xms64m "
@@ -163,9 +165,9 @@ class BaseTestbed(ABC):
         # The jar also holds the storage's file system, so stock applications need it too.
         chosen["spark.jars"] = with_file(conf.get("spark.jars"), jar_path())
         if plugin:
-            chosen.setdefault("spark.sparkgeo.log.dir", str(log_dir / "sparkgeo"))
+            chosen.setdefault("spark.sparkgeo.log.dir", str(log_dir / DECISIONS))
             # What an application learns stays its own, so that runs do not depend on earlier ones.
-            chosen.setdefault("spark.sparkgeo.history", str(log_dir / "history.sqlite"))
+            chosen.setdefault("spark.sparkgeo.history", str(log_dir / HISTORY))
             chosen |= plugin_conf(chosen, conf.get("spark.sparkgeo.topology", self.topology_file))
         with self._lease_cluster() as cluster_conf:
             settings = {**SPARK_CONF, "spark.cores.max": str(sum(self.slots)), **cluster_conf, **chosen}

@@ -1,4 +1,4 @@
-"""The demo: one sort over six regions, without the plugin and then with it."""
+"""The demo: a sort over six regions, run a few times without the plugin and then with it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from sparkgeo.model.network import Network
 from sparkgeo.model.topology import Topology
 from sparkgeo.testbed.application import Application
 from sparkgeo.testbed.base import BaseTestbed
+from sparkgeo.testbed.first_run import forget
 from sparkgeo.testbed.sort_input import write_sort_input
 
 BANDWIDTH_SCALE = 0.1
@@ -17,8 +18,6 @@ WARM_UP_BYTES = 6e6
 #: Each region's share of the data, in the order of six-regions.toml.
 SHARES = (5, 2, 2, 1, 1, 1)
 REDUCERS = 48
-#: How many times `run_demo` calls `announce`.
-STEPS = 7
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class SortRun:
 
 
 def six_regions(count: int = len(SHARES)) -> Topology:
-    """Return the first `count` of the six regions, at their full bandwidths."""
+    """Return the first `count` of the six regions, at their full bandwidths, with the driver in the first."""
     whole = load_topology(Path(__file__).with_name("six-regions.toml"))
     links = whole.network
     network = Network(
@@ -44,7 +43,7 @@ def six_regions(count: int = len(SHARES)) -> Topology:
         links.uplink_bytes_per_s[:count],
         links.downlink_bytes_per_s[:count],
     )
-    return Topology(whole.sites[:count], network)
+    return Topology(whole.sites[:count], network, driver=0)
 
 
 def write_inputs(testbed: BaseTestbed, size_bytes: float) -> tuple[str, str]:
@@ -74,12 +73,17 @@ def run_sort(application: Application, network: Network, table: str, reducers: i
     )
 
 
+def steps(runs: int) -> int:
+    """Return how many times `run_demo` calls `announce`."""
+    return 1 + 2 * (2 + runs)
+
+
 def run_demo(
-    testbed: BaseTestbed, size_bytes: float, announce: Callable[[str], None]
-) -> tuple[SortRun, SortRun]:
-    """Start the testbed, and return the run without the plugin and the run with it."""
+    testbed: BaseTestbed, size_bytes: float, announce: Callable[[str], None], runs: int
+) -> list[tuple[SortRun, SortRun]]:
+    """Start the testbed, and return each run without the plugin and with it. The first has no history."""
     announce("Building the sites and writing the input")
-    runs = []
+    done: dict[bool, list[SortRun]] = {False: [], True: []}
     with testbed:
         warm_up, table = write_inputs(testbed, size_bytes)
         for plugin, arm in ((False, "Stock Spark"), (True, "With sparkgeo")):
@@ -87,6 +91,9 @@ def run_demo(
             with testbed.application(plugin=plugin) as application:
                 announce(f"{arm}: warming up")
                 run_sort(application, testbed.topology.network, warm_up)
-                announce(f"{arm}: sorting")
-                runs.append(run_sort(application, testbed.topology.network, table))
-    return runs[0], runs[1]
+                if plugin:
+                    forget(testbed, application)
+                for number in range(1, runs + 1):
+                    announce(f"{arm}: sorting, run {number} of {runs}")
+                    done[plugin].append(run_sort(application, testbed.topology.network, table))
+    return list(zip(done[False], done[True], strict=True))

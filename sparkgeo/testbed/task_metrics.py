@@ -1,4 +1,4 @@
-"""What Spark itself recorded about finished jobs, to be fetched by `Application.call`."""
+"""What Spark itself recorded about an application and its finished jobs, for `Application.call`."""
 
 from typing import Any
 
@@ -10,6 +10,10 @@ AT_DATA = ("PROCESS_LOCAL", "NODE_LOCAL")
 def drain_listeners(spark: SparkSession) -> None:
     """Wait until Spark has recorded all that has happened."""
     spark.sparkContext._jsc.sc().listenerBus().waitUntilEmpty()
+
+
+def setting(spark: SparkSession, name: str) -> str | None:
+    return spark.sparkContext.getConf().get(name)
 
 
 def stages(spark: SparkSession, job_group: str) -> list[dict[str, Any]]:

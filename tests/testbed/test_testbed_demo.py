@@ -19,16 +19,18 @@ def demo(*arguments):
 
 
 def small_demo(*arguments):
-    result = demo("--sites", "2", "--size", "3.5 MB", "--json", *arguments)
+    result = demo("--sites", "2", "--size", "3.5 MB", "--runs", "2", "--json", *arguments)
     assert result.exit_code == 0, result.output
-    assert "[7/7] With sparkgeo: sorting" in result.stderr
+    assert "[9/9] With sparkgeo: sorting, run 2 of 2" in result.stderr
     document = json.loads(result.stdout)
     assert document["answers_agree"]
     assert document["plugin"]["answer"]["rows"] == 3500
-    for arm in ("stock", "plugin"):
+    (second,) = document["later_runs"]
+    for run in (document["stock"], document["plugin"], second["stock"], second["plugin"]):
         # Wherever the reducers run, what crosses is between the two sites' shares: 1 MB and 2.5 MB.
-        assert 0.9e6 < document[arm]["cross_site_bytes"] < 3e6
-        assert document[arm]["scan_tasks_at_data"] == document[arm]["scan_tasks"] == 4
+        # Tasks and their results cross too, to and from the driver.
+        assert 0.9e6 < run["cross_site_bytes"] < 3.5e6
+        assert run["scan_tasks_at_data"] == run["scan_tasks"] == 4
     return document
 
 
@@ -48,7 +50,7 @@ def test_on_local_cluster():
 
 def test_without_namespaces_it_says_that_times_show_nothing(monkeypatch):
     monkeypatch.setattr("sparkgeo.testbed.unavailable_reason", lambda: "network namespaces need Linux.")
-    monkeypatch.setattr("sparkgeo.testbed.demo.run_demo", lambda *_: (RUN, RUN))
+    monkeypatch.setattr("sparkgeo.testbed.demo.run_demo", lambda *_: [(RUN, RUN)])
     result = demo()
     assert result.exit_code == 0
     assert "need Linux" in result.stderr
@@ -56,13 +58,22 @@ def test_without_namespaces_it_says_that_times_show_nothing(monkeypatch):
         assert text in result.stdout
 
 
+def test_the_first_run_is_shown_apart_from_later_ones(monkeypatch):
+    pairs = [(RUN, dataclasses.replace(RUN, seconds=seconds)) for seconds in (18.0, 6.0, 7.0)]
+    monkeypatch.setattr("sparkgeo.testbed.unavailable_reason", lambda: None)
+    monkeypatch.setattr("sparkgeo.testbed.demo.run_demo", lambda *_: pairs)
+    assert "the first run took 1.80x stock Spark's time.\nLater runs took 0.60x, 0.70x." in demo().stdout
+    document = json.loads(demo("--json").stdout)
+    assert [run["plugin"]["seconds"] for run in (document, *document["later_runs"])] == [18.0, 6.0, 7.0]
+
+
 def test_different_answers_exit_with_1(monkeypatch):
     other = dataclasses.replace(RUN, answer={"rows": 1, "checksum": "cd"}, scan_tasks_at_data=10)
-    monkeypatch.setattr("sparkgeo.testbed.demo.run_demo", lambda *_: (RUN, other))
+    monkeypatch.setattr("sparkgeo.testbed.demo.run_demo", lambda *_: [(RUN, RUN), (RUN, other)])
     result = demo("--local")
     assert result.exit_code == 1
     assert "DIFFER" in result.stdout
-    assert "2 of 12 scan tasks ran away from their data" in result.stdout
+    assert "With sparkgeo, run 2: 2 of 12 scan tasks ran away from their data" in result.stdout
 
 
 def test_a_failed_testbed_exits_with_3(monkeypatch):

@@ -13,6 +13,7 @@ from sparkgeo import load_topology
 from sparkgeo.inputs.event_logs.events import EventLog
 from sparkgeo.inputs.event_logs.run import LoggedRun
 from sparkgeo.testbed import Testbed, TestbedError
+from sparkgeo.testbed.first_run import forget
 from sparkgeo.testbed.sort_input import write_sort_input
 from sparkgeo.whatif.replay import replay
 
@@ -160,6 +161,11 @@ def test_spark_can_write_to_a_site(testbed, app):
         range(100_000)
     )
     assert (testbed.storage.directory("west") / "lines" / "_SUCCESS").exists()
+
+
+def test_an_application_without_the_plugin_has_nothing_to_forget(testbed, app):
+    with pytest.raises(TestbedError, match="Only an application with the plugin"):
+        forget(testbed, app)
 
 
 def test_a_failed_call_shows_why_and_the_application_goes_on(app):
