@@ -14,7 +14,14 @@ def main() -> None:
     parser.add_argument(
         "scenarios", nargs="*", help=f"any of {', '.join(runner.NAMES)}; all if none is named"
     )
-    parser.add_argument("--all-rivals", action="store_true", help="run the rivals on every case")
+    rivals = parser.add_mutually_exclusive_group()
+    for flag, value, text in (
+        ("--all-rivals", "all", "run the rivals on every case"),
+        ("--no-rivals", "none", "of the rivals, run only Spark with no locality wait"),
+    ):
+        rivals.add_argument(
+            flag, dest="rivals", action="store_const", const=value, default="shown", help=text
+        )
     parser.add_argument("--fresh", action="store_true", help="set earlier runs aside, rather than resume")
     parser.add_argument(
         "--results", type=Path, default=HERE / "results", help="where runs, tables and chart go"
@@ -28,7 +35,7 @@ def main() -> None:
     if not arguments.no_run:
         request = runner.Request(
             arguments.runs,
-            arguments.all_rivals,
+            arguments.rivals,
             arguments.fresh,
             arguments.conf,
             arguments.results,

@@ -30,7 +30,12 @@ class Measurement:
 
 def parse_arguments(parser: argparse.ArgumentParser) -> argparse.Namespace:
     """Add the common options and parse. Exits if there can be no testbed: times would mean nothing."""
-    parser.add_argument("--runs", type=int, default=MIN_RUNS, help="measured runs of each arm")
+    parser.add_argument(
+        "--runs",
+        type=int,
+        default=MIN_RUNS,
+        help=f"measured runs of each arm; the suite multiplies its rounds by RUNS/{MIN_RUNS}",
+    )
     parser.add_argument("--log-dir", type=Path, help="keep the logs here")
     parser.add_argument(
         "--conf", action="append", default=[], metavar="NAME=VALUE", help="a Spark setting for every arm"

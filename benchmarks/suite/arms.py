@@ -73,6 +73,8 @@ class Arms:
         elif arm == FIRST:
             self._rival_file.unlink(missing_ok=True)
             forget(self._testbed, self._application(plugin))
+        elif arm == SPARKGEO:
+            self._use_sparkgeo()
         # A resumed benchmark has not had the earlier rounds, which warm Spark and teach the plugin.
         if arm not in (STOCK, FIRST) and self._last_case.get(plugin) != case:
             self._run(arm, case)
@@ -86,7 +88,6 @@ class Arms:
 
     def _use_sparkgeo(self) -> None:
         if self._rival_file.exists():
-            # The rivals' engine reads the file only when it has a stage to place.
             self._rival_file.unlink()
             forget(self._testbed, self._application(plugin=True))
             self._last_case.pop(True, None)

@@ -37,8 +37,7 @@ def rank_then_join(spark: SparkSession, small: str, large: str) -> list[int]:
 
 def work_on_rows(spark: SparkSession, table: str, work: str) -> int:
     """Shuffle a small table to 48 tasks, and sum a costly expression over its rows."""
-    # A filter that differs each time keeps the history from knowing the stage.
-    rows = spark.read.parquet(table).where(F.col("key") != -time.time_ns()).repartition(48, "key")
+    rows = spark.read.parquet(table).repartition(48, "key")
     return int(rows.selectExpr(f"{work} as value").agg(F.sum("value")).collect()[0][0])
 
 

@@ -1,6 +1,7 @@
 """The networks that the suite runs on, slowed so that two cores can fill their links."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -40,13 +41,20 @@ def from_rates(sites: Sequence[str], bytes_per_s: np.ndarray) -> Topology:
 
 
 def _measured(mbit_per_s: Mapping[str, Sequence[int]]) -> Topology:
-    return from_rates(list(mbit_per_s), np.array(list(mbit_per_s.values())) * 1e6 / 8)
+    return replace(from_rates(list(mbit_per_s), np.array(list(mbit_per_s.values())) * 1e6 / 8), driver=0)
+
+
+def _zones() -> Topology:
+    return replace(load_topology(Path(__file__).parents[2] / "conf" / "three-zones.toml"), driver=0)
 
 
 #: Each gives a topology, and the share of its bandwidths that the testbed has.
+#: The driver is at the first site.
 NETWORKS: dict[str, Callable[[], tuple[Topology, float]]] = {
     "six regions": lambda: (demo.six_regions(), demo.BANDWIDTH_SCALE),
     "eight regions": lambda: (_measured(WANIFY_MBIT_PER_S), 0.1),
     "three clouds": lambda: (_measured(SKYPLANE_MBIT_PER_S), 0.0025),
-    "three zones": lambda: (load_topology(Path(__file__).parents[2] / "conf" / "three-zones.toml"), 1.0),
+    "three zones": lambda: (_zones(), 1.0),
 }
+#: Where it is more than one. The machine has too little memory for that on the larger networks.
+HOSTS_PER_SITE = {"three zones": 2}

@@ -5,16 +5,21 @@ import shutil
 from pathlib import Path
 
 from suite import chart, tables
-from suite.results import Results
+from suite.results import FIRST, Results
 from suite.runner import NAMES
 
 CHART = "benchmarks.png"
 _TABLES = {"targets": tables.targets, "stock": tables.against_stock, "rivals": tables.against_rivals}
 
 
+def _is_whole(results: Results) -> bool:
+    """Results from before the suite measured first runs have none."""
+    return results.complete and all(case.runs(FIRST) for case in results.cases.values())
+
+
 def write(results_dir: Path, docs_dir: Path | None) -> str:
     """Return the tables. With `docs_dir`, they also replace those between the marks in benchmarks.md."""
-    found = {name: results for name in NAMES if (results := Results(results_dir, name)).complete}
+    found = {name: results for name in NAMES if _is_whole(results := Results(results_dir, name))}
     if not found:
         raise SystemExit(f"{results_dir}: no scenario is complete. Run `make bench`.")
     made = {name: table(found) for name, table in _TABLES.items()}

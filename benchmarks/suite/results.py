@@ -2,14 +2,19 @@
 
 import hashlib
 import json
+import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import harness
 
 VERSION = 1
+#: The arms that every case has. In a first run the plugin knows nothing; in a later one it has seen the case.
+STOCK, FIRST, SPARKGEO = "Stock Spark", "sparkgeo, first run", "sparkgeo"
+#: The share of stock Spark's time that no first run may pass by more than its noise.
+FIRST_RUN_LIMIT = 1.05
 _ROOT = Path(__file__).parents[2]
 #: What a run's time depends on.
 _MEASURED_CODE = (
@@ -32,7 +37,7 @@ class Run:
 @dataclass
 class CaseResults:
     bound_s: float | None
-    #: In a round, every arm runs once.
+    #: The arms of a round ran one straight after another.
     rounds: list[dict[str, Run]] = field(default_factory=list)
 
     def runs(self, arm: str) -> list[Run]:
@@ -47,8 +52,35 @@ class CaseResults:
     def median_bytes(self, arm: str) -> float:
         return statistics.median(run.cross_site_bytes for run in self.runs(arm))
 
+    def stock_seconds(self, arm: str) -> list[float]:
+        """Return the times of stock Spark's runs that were about as warm as the arm's.
+
+        Spark compiles a query's code in the first round, so only first runs are set against that round.
+        """
+        beside = [runs[STOCK].seconds for runs in self.rounds if STOCK in runs and arm in runs]
+        return beside or self.seconds(STOCK)[1:] or self.seconds(STOCK)
+
+    def ratio(self, arm: str) -> float:
+        return self.median_s(arm) / statistics.median(self.stock_seconds(arm))
+
+    def first_ratios(self) -> list[float]:
+        """Return each first run's time over stock Spark's in the same round."""
+        return [runs[FIRST].seconds / runs[STOCK].seconds for runs in self.rounds if FIRST in runs]
+
+    def first_run_above(self, limit: float) -> bool:
+        return self.ratio(FIRST) - (noise(self.first_ratios()) or 0.0) > limit
+
+    def is_ahead(self, rival: str, of: str) -> bool:
+        """A rival is ahead by more than noise if its slowest run beat the other arm's fastest."""
+        return max(self.seconds(rival), default=math.inf) < min(self.seconds(of), default=0.0)
+
     def detail(self, arm: str, name: str) -> list[float]:
         return [run.details[name] for run in self.runs(arm) if name in run.details]
+
+
+def noise(ratios: list[float]) -> float | None:
+    """Return two standard errors of their mean. One sample has none."""
+    return 2 * statistics.stdev(ratios) / math.sqrt(len(ratios)) if len(ratios) > 1 else None
 
 
 class Results:
@@ -69,12 +101,8 @@ class Results:
             self.cases, self.complete = {}, False
         self.conditions = conditions
 
-    def begin(self, case: str, bound_s: float | None, arms: Sequence[str]) -> CaseResults:
-        """A case that gains arms starts again, since only interleaved runs can be compared."""
-        known = self.cases.get(case)
-        if known is None or any(set(arms) - set(runs) for runs in known.rounds):
-            known = self.cases[case] = CaseResults(bound_s)
-        return known
+    def begin(self, case: str, bound_s: float | None) -> CaseResults:
+        return self.cases.setdefault(case, CaseResults(bound_s))
 
     def add_round(self, case: str, runs: dict[str, Run]) -> None:
         """Exits if an answer differs from any other of the case."""

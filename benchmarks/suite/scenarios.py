@@ -1,6 +1,7 @@
 """What is measured: each scenario's network, its input, and its cases."""
 
 import functools
+import math
 import random
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,6 +23,24 @@ PAPER_REDUCERS, PAPER_SITES, PAPER_SITE_BYTES = 3, 3, 10e6
 
 
 @dataclass(frozen=True)
+class Rounds:
+    """How many runs sparkgeo has of each kind. Stock Spark has one beside each first run."""
+
+    first: int = 3
+    later: int = 2
+    #: Whether stock Spark also runs beside each later run: where a few percent matter, drift does too.
+    stock_again: bool = False
+
+    def times(self, factor: float) -> "Rounds":
+        return replace(self, first=math.ceil(self.first * factor), later=math.ceil(self.later * factor))
+
+
+#: Short cases are noisy, and cheap to repeat.
+SHORT = Rounds(first=5, later=3, stock_again=True)
+LONG = Rounds(first=2, later=1)
+
+
+@dataclass(frozen=True)
 class Case:
     name: str
     function: str
@@ -32,13 +51,12 @@ class Case:
     bound_s: float | None = None
     #: Rivals take several times as long as sparkgeo, so by default they run on only some long cases.
     with_rivals: bool = True
-    #: Short cases are noisy, and get this many times the runs.
-    repeats: int = 1
+    rounds: Rounds = field(default_factory=Rounds)
 
 
 @dataclass(frozen=True)
 class Work:
-    #: Run once in every application, unmeasured.
+    #: Run once in both applications, unmeasured. The plugin then forgets them.
     warm_up: Sequence[Case]
     cases: Sequence[Case]
 
@@ -63,10 +81,10 @@ def _sort_case(testbed: Testbed, name: str, size_bytes: float, spread: Mapping[s
     return Case(name, "suite.jobs:sorts", {"tables": [table], "reducers": demo.REDUCERS}, bound_s=bound_s)
 
 
-def _sort(name: str, size_bytes: float, testbed: Testbed) -> Work:
+def _sort(name: str, size_bytes: float, rounds: Rounds, testbed: Testbed) -> Work:
     spread = uneven_spread(testbed.topology.network.sites)
     warm_up = _sort_case(testbed, "small sort", demo.WARM_UP_BYTES, spread)
-    return Work([warm_up] * 2, [_sort_case(testbed, name, size_bytes, spread)])
+    return Work([warm_up] * 2, [replace(_sort_case(testbed, name, size_bytes, spread), rounds=rounds)])
 
 
 def _concurrent_sorts(testbed: Testbed) -> Work:
@@ -102,7 +120,8 @@ def _concurrent_sorts(testbed: Testbed) -> Work:
             draw = random.Random(100 * jobs + number)
             layout = [draw.sample(sites, PAPER_SITES) for _ in range(jobs)]
             made = case(f"{jobs} sorts, layout {number}", layout, PAPER_SITE_BYTES)
-            cases.append(replace(made, with_rivals=(jobs, number) == (4, 1)))
+            # The nine layouts are the scenario's samples.
+            cases.append(replace(made, with_rivals=(jobs, number) == (4, 1), rounds=Rounds(first=1, later=1)))
     return Work([case("small sorts", [sites] * 4, 1e6)], cases)
 
 
@@ -111,7 +130,13 @@ def _tpch(testbed: Testbed) -> Work:
     tables = tpch_workload.write_tables(testbed.storage, TPCH_SCALE, spread)
 
     def query(number: int) -> Case:
-        return Case(f"TPC-H {number}", "tpch_workload:query", {"number": number}, with_rivals=number == 18)
+        return Case(
+            f"TPC-H {number}",
+            "tpch_workload:query",
+            {"number": number},
+            with_rivals=number == 18,
+            rounds=LONG,
+        )
 
     register = Case("register", "tpch_workload:register", {"tables": tables})
     return Work([register, query(3)], [query(number) for number in SHUFFLE_HEAVY])
@@ -120,19 +145,23 @@ def _tpch(testbed: Testbed) -> Work:
 def _no_gain(testbed: Testbed) -> Work:
     table = write_sort_input(testbed.storage, "rows", 12e6, uneven_spread(testbed.topology.network.sites))
 
-    def rows(name: str, work: str) -> Case:
-        return Case(name, "suite.jobs:work_on_rows", {"table": table, "work": work}, with_rivals=False)
+    def rows(name: str, work: str, rounds: Rounds) -> Case:
+        return Case(
+            name, "suite.jobs:work_on_rows", {"table": table, "work": work}, with_rivals=False, rounds=rounds
+        )
 
-    tiny = Case("15 tiny queries", "suite.jobs:tiny_queries", {}, with_rivals=False, repeats=3)
-    hashing = rows("CPU-bound", "crc32(sha2(repeat(hex(payload), 20), 512))")
+    tiny = Case("15 tiny queries", "suite.jobs:tiny_queries", {}, with_rivals=False, rounds=SHORT)
+    hashing = rows("CPU-bound", "crc32(sha2(repeat(hex(payload), 20), 512))", SHORT)
     # The twelve slots share a few real cores, so only sleeping shows whether all of them are used.
-    sleeping = rows("Slot-bound", "crc32(payload) + length(reflect('java.lang.Thread', 'sleep', 8L))")
+    sleeping = rows("Slot-bound", "crc32(payload) + length(reflect('java.lang.Thread', 'sleep', 8L))", LONG)
     return Work([tiny, tiny, hashing], [tiny, hashing, sleeping])
 
 
 def _wide_stage(testbed: Testbed) -> Work:
     sort = _sort_case(testbed, "200 reducers", 12e6, uneven_spread(testbed.topology.network.sites))
-    wide = replace(sort, arguments={**sort.arguments, "reducers": 200}, with_rivals=False, repeats=7)
+    wide = replace(
+        sort, arguments={**sort.arguments, "reducers": 200}, with_rivals=False, rounds=replace(SHORT, later=5)
+    )
     return Work([wide], [wide])
 
 
@@ -141,7 +170,9 @@ def _zones(testbed: Testbed) -> Work:
     store = testbed.storage.directory("zone-a").parent / "object-store"
     tables = {table.name: table.as_uri() for table in tpch_workload.generate(store, TPCH_SCALE, parts=6)}
     cost = {"objective": "cost"}
-    queries = Case("Six queries", "suite.jobs:queries_at_once", {"numbers": (3, 5, 10, 12, 13, 18)}, cost)
+    queries = Case(
+        "Six queries", "suite.jobs:queries_at_once", {"numbers": (3, 5, 10, 12, 13, 18)}, cost, rounds=LONG
+    )
     two_tables = {
         "small": write_sort_input(testbed.storage, "small", 60e6, {"zone-a": 3, "zone-b": 2}),
         "large": write_sort_input(testbed.storage, "large", 150e6, {"zone-b": 1}, seed=1),
@@ -154,12 +185,14 @@ def _zones(testbed: Testbed) -> Work:
 
 def _even(testbed: Testbed) -> Work:
     sort = _sort_case(testbed, "Even sort", 300e6, dict.fromkeys(testbed.topology.network.sites, 1))
-    return Work([sort], [replace(sort, repeats=2)])
+    return Work([sort], [replace(sort, rounds=SHORT)])
 
 
 SCENARIOS = {
     "sort": Scenario(
-        "Sort, six regions", "six regions", functools.partial(_sort, "Six regions", SORT_BYTES["sort"])
+        "Sort, six regions",
+        "six regions",
+        functools.partial(_sort, "Six regions", SORT_BYTES["sort"], Rounds(later=3)),
     ),
     "concurrent": Scenario("3 to 5 sorts at once", "six regions", _concurrent_sorts),
     "tpch": Scenario("TPC-H, six regions", "six regions", _tpch),
@@ -168,10 +201,12 @@ SCENARIOS = {
     "wanify": Scenario(
         "Sort, eight regions",
         "eight regions",
-        functools.partial(_sort, "Eight regions", SORT_BYTES["wanify"]),
+        functools.partial(_sort, "Eight regions", SORT_BYTES["wanify"], Rounds(later=1)),
     ),
     "skyplane": Scenario(
-        "Sort, three clouds", "three clouds", functools.partial(_sort, "Three clouds", SORT_BYTES["skyplane"])
+        "Sort, three clouds",
+        "three clouds",
+        functools.partial(_sort, "Three clouds", SORT_BYTES["skyplane"], Rounds(later=1)),
     ),
     "zones": Scenario("Queries in three zones", "three zones", _zones),
     "even": Scenario("Even data, even network", "three zones", _even),

@@ -29,7 +29,7 @@ def measure(plugin: bool, conf: Mapping[str, str]) -> Run:
     """Unlike the testbed, this has the JVM's default options and Spark's UI."""
     # As pip does for a wheel. A checkout may have no bytecode.
     compileall.compile_dir(Path(sparkgeo.__file__).parent, quiet=1)
-    settings = {"spark.master": "local[2]", "spark.sparkgeo.history": "none", **conf}
+    settings = {"spark.master": "local[2]", **conf}
     if plugin:
         settings |= plugin_conf(settings, Path(demo.__file__).with_name("six-regions.toml"))
     environment = os.environ | {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
@@ -40,7 +40,8 @@ def measure(plugin: bool, conf: Mapping[str, str]) -> Run:
         done = subprocess.run(
             [spark_home() / "bin" / "spark-submit", *options, script],
             cwd=folder,
-            env=environment | {"SPARK_HOME": str(spark_home())},
+            # An empty cache folder, so that there is no history.
+            env=environment | {"SPARK_HOME": str(spark_home()), "XDG_CACHE_HOME": folder},
             capture_output=True,
             text=True,
             timeout=120,

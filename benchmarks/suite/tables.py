@@ -6,57 +6,53 @@ from collections.abc import Iterator, Mapping, Sequence
 import harness
 import numpy as np
 
-from suite.arms import FREE_LINKS, RIVAL_ARMS, SPARKGEO, STOCK
-from suite.results import CaseResults, Results
+from suite.arms import FREE_LINKS, NO_WAIT, RIVAL_ARMS
+from suite.results import FIRST, FIRST_RUN_LIMIT, SPARKGEO, STOCK, CaseResults, Results, noise
 from suite.runner import START_UP
 
 #: A target's wording, its limit, the measured value, and how to write both.
 Target = tuple[str, float, float, str]
 _RATIO = "{:.2f}x"
+_SORT_LIMIT = 0.8
 
 
-def ratio(case: CaseResults, arm: str = SPARKGEO) -> float:
-    return case.median_s(arm) / case.median_s(STOCK)
+def total_ratio(cases: Sequence[CaseResults], arm: str) -> float:
+    stock_s = sum(statistics.median(case.stock_seconds(arm)) for case in cases)
+    return sum(case.median_s(arm) for case in cases) / stock_s
 
 
-def total_ratio(cases: Sequence[CaseResults], arm: str = SPARKGEO) -> float:
-    return sum(case.median_s(arm) for case in cases) / sum(case.median_s(STOCK) for case in cases)
-
-
-def rivals_ahead(case: CaseResults) -> list[str]:
-    """A rival is ahead by more than noise if its slowest run beat sparkgeo's fastest."""
-    ours_s = min(case.seconds(SPARKGEO))
-    return [arm for arm in RIVAL_ARMS if case.runs(arm) and max(case.seconds(arm)) < ours_s]
+def rivals_ahead(case: CaseResults, of: str = SPARKGEO) -> list[str]:
+    return [arm for arm in RIVAL_ARMS if case.is_ahead(arm, of)]
 
 
 def targets(found: Mapping[str, Results]) -> str:
-    rows = [
-        [what, style.format(limit), style.format(value), "met" if value <= limit else "**missed**"]
-        for what, limit, value, style in _targets(found)
-    ]
-    return harness.markdown_table(["Target", "At most", "Measured", ""], rows)
+    measured: dict[tuple[str, str], dict[str, str]] = {}
+    for arm in (FIRST, SPARKGEO):
+        for what, limit, value, style in _targets(found, arm):
+            verdict = "met" if value <= limit else "**missed**"
+            measured.setdefault((what, style.format(limit)), {})[arm] = f"{style.format(value)}, {verdict}"
+    rows = [[*target, cells.get(FIRST, ""), cells.get(SPARKGEO, "")] for target, cells in measured.items()]
+    return harness.markdown_table(["Target", "At most", "First run", "Later runs"], rows)
 
 
 def against_stock(found: Mapping[str, Results]) -> str:
-    rows = [
-        [
-            name,
-            *(harness.median_and_range(case.seconds(arm)) for arm in (STOCK, SPARKGEO)),
-            _RATIO.format(ratio(case)),
-            "" if case.bound_s is None else f"{case.bound_s:.1f}",
-            ", ".join(f"{case.median_bytes(arm) / 1e6:.1f}" for arm in (STOCK, SPARKGEO)),
-        ]
-        for name, case in _cases(found).items()
-    ]
-    headers = ["Case", "Stock, s", "sparkgeo, s", "Of stock", "Bound, s", "MB across: stock, sparkgeo"]
-    return harness.markdown_table(headers, rows)
+    rows = []
+    for name, results in found.items():
+        rows += [_against_stock(title, case) for title, case in results.cases.items()]
+        if name == "concurrent":
+            ratios = [case.ratio(FIRST) for case in results.cases.values()]
+            later = statistics.mean(case.ratio(SPARKGEO) for case in results.cases.values())
+            first = _with_noise(statistics.mean(ratios), ratios)
+            rows.append(["All layouts, on average", "", "", "", first, "", _RATIO.format(later), "", ""])
+    headers = ["Case", "Stock, s", f"{NO_WAIT}, s", "First run, s", "Of stock", "Later runs, s", "Of stock"]
+    return harness.markdown_table([*headers, "Bound, s", "MB across: stock, first, later"], rows)
 
 
 def against_rivals(found: Mapping[str, Results]) -> str:
-    arms = (SPARKGEO, *RIVAL_ARMS, FREE_LINKS)
+    arms = (FIRST, SPARKGEO, *RIVAL_ARMS, FREE_LINKS)
 
     def cell(case: CaseResults, arm: str) -> str:
-        text = f"{harness.median_and_range(case.seconds(arm))}; {case.median_bytes(arm) / 1e6:.0f} MB"
+        text = f"{_seconds(case, arm)}; {case.median_bytes(arm) / 1e6:.0f} MB"
         return f"**{text}**" if arm in rivals_ahead(case) else text
 
     rows = [
@@ -64,48 +60,68 @@ def against_rivals(found: Mapping[str, Results]) -> str:
         for name, case in _cases(found).items()
         if case.runs(FREE_LINKS)
     ]
-    return harness.markdown_table(["Seconds; bytes across", *arms], rows)
+    headers = ["Seconds; bytes across", FIRST, "sparkgeo, later runs", *arms[2:]]
+    return harness.markdown_table(headers, rows)
+
+
+def _against_stock(name: str, case: CaseResults) -> list[str]:
+    arms = [arm for arm in (STOCK, FIRST, SPARKGEO) if case.runs(arm)]
+    return [
+        name,
+        *(_seconds(case, arm) for arm in (STOCK, NO_WAIT, FIRST)),
+        _with_noise(case.ratio(FIRST), case.first_ratios()),
+        _seconds(case, SPARKGEO),
+        _RATIO.format(case.ratio(SPARKGEO)) if SPARKGEO in arms else "",
+        "" if case.bound_s is None else f"{case.bound_s:.1f}",
+        ", ".join(f"{case.median_bytes(arm) / 1e6:.1f}" for arm in arms),
+    ]
+
+
+def _seconds(case: CaseResults, arm: str) -> str:
+    seconds = case.seconds(arm)
+    return harness.median_and_range(seconds) if len(seconds) > 1 else "".join(f"{one:.1f}" for one in seconds)
+
+
+def _with_noise(ratio: float, samples: list[float]) -> str:
+    spread = noise(samples)
+    return _RATIO.format(ratio) + ("" if spread is None else f" ± {spread:.2f}")
 
 
 def _cases(found: Mapping[str, Results]) -> dict[str, CaseResults]:
     return {name: case for results in found.values() for name, case in results.cases.items()}
 
 
-def _targets(found: Mapping[str, Results]) -> Iterator[Target]:
+def _targets(found: Mapping[str, Results], arm: str) -> Iterator[Target]:
     cases = {name: list(results.cases.values()) for name, results in found.items()}
+    jobs = _cases({name: results for name, results in found.items() if name != START_UP})
+    if jobs and arm == FIRST:
+        slower = sum(case.first_run_above(FIRST_RUN_LIMIT) for case in jobs.values())
+        yield f"Cases, of {len(jobs)}, above {FIRST_RUN_LIMIT}x by more than their noise", 0, slower, "{}"
     for sort in cases.get("sort", ()):
-        yield "Sort, six regions", 0.6, ratio(sort), _RATIO
-        reduce_s = statistics.median(sort.detail(SPARKGEO, "reduce_s"))
+        yield "Sort, six regions", 0.6, sort.ratio(arm), _RATIO
+        slowest = max(sort.seconds(arm)) / statistics.median(sort.stock_seconds(arm))
+        yield "Its slowest run", _SORT_LIMIT, slowest, _RATIO
+        reduce_s = statistics.median(sort.detail(arm, "reduce_s"))
         yield "Its reduce stage, over the bound", 1.2, reduce_s / sort.bound_s, _RATIO
     if sorts := cases.get("concurrent"):
-        yield (
-            "3 to 5 sorts at once: the worst job, on average",
-            0.65,
-            statistics.mean(map(ratio, sorts)),
-            _RATIO,
-        )
+        mean = statistics.mean(case.ratio(arm) for case in sorts)
+        yield "3 to 5 sorts at once: the worst job, on average", 0.65, mean, _RATIO
     if queries := cases.get("tpch"):
-        yield "TPC-H in total", 0.75, total_ratio(queries), _RATIO
-        yield "Its worst query", 1.05, max(map(ratio, queries)), _RATIO
+        yield "TPC-H in total", 0.75, total_ratio(queries, arm), _RATIO
+        yield "Its worst query", 1.05, max(case.ratio(arm) for case in queries), _RATIO
     for zones in cases.get("zones", ())[:1]:
-        yield (
-            "Six queries in three zones: bytes",
-            0.05,
-            zones.median_bytes(SPARKGEO) / zones.median_bytes(STOCK),
-            "{:.3f}x",
-        )
-        yield "Their time", 1.1, ratio(zones), _RATIO
+        share = zones.median_bytes(arm) / zones.median_bytes(STOCK)
+        yield "Six queries in three zones: bytes", 0.05, share, "{:.3f}x"
+        yield "Their time", 1.1, zones.ratio(arm), _RATIO
     for name, case in _cases({name: found[name] for name in ("no-gain", "even") if name in found}).items():
-        yield name, 1.03, ratio(case), _RATIO
-    if compared := [case for case in _cases(found).values() if case.runs(FREE_LINKS)]:
-        behind = sum(bool(rivals_ahead(case)) for case in compared)
+        yield name, 1.03, case.ratio(arm), _RATIO
+    if compared := [case for case in jobs.values() if case.runs(FREE_LINKS)]:
+        behind = sum(bool(rivals_ahead(case, arm)) for case in compared)
         yield f"Cases, of {len(compared)}, with a rival ahead", 0, behind, "{}"
-    for start in cases.get(START_UP, ()):
-        yield "Added to start-up", 0.5, start.median_s(SPARKGEO) - start.median_s(STOCK), "{:.2f} s"
+    for start in cases.get(START_UP, ()) if arm == FIRST else ():
+        yield "Added to start-up", 0.5, start.median_s(arm) - start.median_s(STOCK), "{:.2f} s"
     for wide in cases.get("wide-stage", ()):
-        waits_s = np.array(wide.detail(SPARKGEO, "first_task_s")) - np.median(
-            wide.detail(STOCK, "first_task_s")
-        )
+        waits_s = np.array(wide.detail(arm, "first_task_s")) - np.median(wide.detail(STOCK, "first_task_s"))
         yield "A 200-task stage is held, 95th percentile", 50, 1000 * np.percentile(waits_s, 95), "{:.0f} ms"
-    if peaks := [size for case in _cases(found).values() for size in case.detail(SPARKGEO, "engine_bytes")]:
+    if peaks := [size for case in jobs.values() for size in case.detail(arm, "engine_bytes")]:
         yield "The engine's peak memory", 300, max(peaks) / 1e6, "{:.0f} MB"

@@ -1,22 +1,29 @@
 """The suite's bookkeeping, with made-up runs."""
 
+import functools
+
 import pytest
 from suite import publish, runner, tables
-from suite.arms import FREE_LINKS, RIVAL_ARMS, SPARKGEO, STOCK
-from suite.results import Results, Run
+from suite.arms import FREE_LINKS, RIVAL_ARMS
+from suite.results import FIRST, SPARKGEO, STOCK, CaseResults, Results, Run
+from suite.scenarios import Rounds
+from suite.schedule import next_round
 
-ARMS = (STOCK, SPARKGEO)
 DETAILS = {"reduce_s": 3.3, "first_task_s": 0.01, "engine_bytes": 5e7}
 
 
-def opened(folder, name="sort", code="a", arms=ARMS, fresh=False):
+def opened(folder, name="sort", code="a", fresh=False):
     results = Results(folder, name)
     results.continue_under({"machine": "a machine", "code": code}, fresh=fresh)
-    results.begin(name, 3.0, arms)
+    results.begin(name, 3.0)
     return results
 
 
-def fill(results, rounds, name="sort", arms=ARMS, seconds=None, fail_after=None):
+def schedule(first, later=0, others=()):
+    return functools.partial(next_round, rounds=Rounds(first, later), most=3, others=others)
+
+
+def fill(results, first, later=0, name="sort", others=(), seconds=None, fail_after=None):
     order = []
 
     def measure(arm):
@@ -25,15 +32,35 @@ def fill(results, rounds, name="sort", arms=ARMS, seconds=None, fail_after=None)
         order.append(arm)
         return Run((seconds or {}).get(arm, 10.0), 1e6, "same", DETAILS)
 
-    runner.fill(results, name, arms, rounds, measure)
+    runner.fill(results, name, schedule(first, later, others), measure)
     return order
+
+
+def case_of(*rounds):
+    return CaseResults(None, [{arm: Run(s, 0.0, "same") for arm, s in own.items()} for own in rounds])
 
 
 def test_arms_take_turns_and_resume_after_the_last_whole_round(tmp_path):
     with pytest.raises(KeyboardInterrupt):
-        fill(opened(tmp_path), 3, fail_after=3)
-    assert fill(opened(tmp_path), 3) == [SPARKGEO, STOCK, STOCK, SPARKGEO]
-    assert fill(opened(tmp_path), 3) == []
+        fill(opened(tmp_path), 3, 1, fail_after=3)
+    assert fill(opened(tmp_path), 3, 1) == [FIRST, STOCK, STOCK, FIRST, SPARKGEO]
+    assert fill(opened(tmp_path), 3, 1) == []
+
+
+def test_only_a_result_against_sparkgeo_is_repeated(tmp_path):
+    seconds = {FIRST: 11.0, SPARKGEO: 7.0, "Iridium": 9.0, "One site": 20.0, FREE_LINKS: 1.0}
+    order = fill(opened(tmp_path), 1, 1, others=("Iridium", "One site", FREE_LINKS), seconds=seconds)
+    assert [order.count(arm) for arm in seconds] == [3, 1, 3, 1, 1]
+
+
+def test_later_runs_are_not_set_against_stock_sparks_coldest_run():
+    case = case_of({STOCK: 20.0, FIRST: 18.0}, {STOCK: 10.0, FIRST: 9.0}, {SPARKGEO: 8.0})
+    assert (case.ratio(FIRST), case.ratio(SPARKGEO)) == (0.9, 0.8)
+
+
+@pytest.mark.parametrize(("first_s", "above"), [((10.9, 11.0, 11.1), True), ((9.0, 11.0, 13.0), False)])
+def test_a_first_run_is_slower_only_beyond_its_noise(first_s, above):
+    assert case_of(*({STOCK: 10.0, FIRST: seconds} for seconds in first_s)).first_run_above(1.05) == above
 
 
 @pytest.mark.parametrize("change", [{"code": "b"}, {"fresh": True}])
@@ -46,7 +73,7 @@ def test_earlier_runs_are_set_aside_and_kept(tmp_path, change):
 
 def test_a_different_answer_stops_it(tmp_path):
     with pytest.raises(SystemExit, match="sort: the answers differ"):
-        runner.fill(opened(tmp_path), "sort", ARMS, 1, lambda arm: Run(1.0, 0.0, arm))
+        runner.fill(opened(tmp_path), "sort", schedule(1), lambda arm: Run(1.0, 0.0, arm))
 
 
 @pytest.mark.parametrize("text", ["", "[]", '{"version": 2}'])
@@ -57,10 +84,21 @@ def test_a_damaged_file_is_named(tmp_path, text):
 
 
 def test_tables_and_chart_reach_the_docs(tmp_path):
-    arms = (*ARMS, *RIVAL_ARMS, FREE_LINKS)
     for name in runner.NAMES:
-        results = opened(tmp_path, name, arms=arms)
-        fill(results, 3, name, arms, {SPARKGEO: 7.0, "Iridium": 6.0 if name == "sort" else 8.0})
+        results = opened(tmp_path, name)
+        seconds = {
+            FIRST: 18.0 if name == "sort" else 7.5,
+            SPARKGEO: 7.0,
+            "Iridium": 6.0 if name == "sort" else 8.0,
+        }
+        fill(
+            results,
+            3,
+            int(name != runner.START_UP),
+            name,
+            (*RIVAL_ARMS, FREE_LINKS) * (name != runner.START_UP),
+            seconds,
+        )
         results.save(complete=True)
     (docs := tmp_path / "docs").mkdir()
     marks = "".join(
@@ -70,8 +108,10 @@ def test_tables_and_chart_reach_the_docs(tmp_path):
     publish.write(tmp_path, docs)
     page = (docs / "benchmarks.md").read_text()
     assert "stale" not in page and page.count("kept") == 3
-    assert "| Sort, six regions | 0.60x | 0.70x | **missed** |" in page
-    assert "| Its reduce stage, over the bound | 1.20x | 1.10x | met |" in page
+    assert "| Its slowest run | 0.80x | 1.80x, **missed** | 0.70x, met |" in page
+    assert "above 1.05x by more than their noise | 0 | 1, **missed** |  |" in page
+    assert "| 18.0 (18.0-18.0) | 1.80x ± 0.00 | 7.0 | 0.70x |" in page
+    assert "| Its reduce stage, over the bound | 1.20x | 1.10x, met | 1.10x, met |" in page
     assert tables.rivals_ahead(Results(tmp_path, "sort").cases["sort"]) == ["Iridium"]
-    assert "with a rival ahead | 0 | 1 |" in page
+    assert "with a rival ahead | 0 | 1, **missed** | 1, **missed** |" in page
     assert (docs / publish.CHART).read_bytes().startswith(b"\x89PNG")
