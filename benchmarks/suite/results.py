@@ -58,7 +58,9 @@ class CaseResults:
         Spark compiles a query's code in the first round, so only first runs are set against that round.
         """
         beside = [runs[STOCK].seconds for runs in self.rounds if STOCK in runs and arm in runs]
-        return beside or self.seconds(STOCK)[1:] or self.seconds(STOCK)
+        if len(beside) == len(self.runs(arm)):
+            return beside
+        return self.seconds(STOCK)[1:] or self.seconds(STOCK)
 
     def ratio(self, arm: str) -> float:
         return self.median_s(arm) / statistics.median(self.stock_seconds(arm))
@@ -70,9 +72,9 @@ class CaseResults:
     def first_run_above(self, limit: float) -> bool:
         return self.ratio(FIRST) - (noise(self.first_ratios()) or 0.0) > limit
 
-    def is_ahead(self, rival: str, of: str) -> bool:
-        """A rival is ahead by more than noise if its slowest run beat the other arm's fastest."""
-        return max(self.seconds(rival), default=math.inf) < min(self.seconds(of), default=0.0)
+    def is_ahead(self, rival: str) -> bool:
+        """A rival is ahead by more than noise if its slowest run beat sparkgeo's fastest later run."""
+        return max(self.seconds(rival), default=math.inf) < min(self.seconds(SPARKGEO), default=0.0)
 
     def detail(self, arm: str, name: str) -> list[float]:
         return [run.details[name] for run in self.runs(arm) if name in run.details]

@@ -19,14 +19,12 @@ def next_round(case: CaseResults, rounds: Rounds, most: int, others: Sequence[st
     elif len(case.runs(SPARKGEO)) < rounds.later:
         arms = (STOCK, SPARKGEO) if rounds.stock_again else (SPARKGEO,)
     else:
-        return tuple(arm for arm in others if _is_open(case, arm, most))
+        if untried := tuple(arm for arm in others if not case.runs(arm)):
+            return untried
+        # One slow run settles that a rival is not ahead. A fast one may only have had warmer JVMs, so
+        # sparkgeo runs again beside it.
+        ahead = [arm for arm in others if arm != FREE_LINKS and case.is_ahead(arm)]
+        again = [arm for arm in ahead if len(case.runs(arm)) < most]
+        return (STOCK, FIRST, SPARKGEO, *again) if again else ()
     # Drift then favours neither arm.
     return arms[::-1] if len(case.rounds) % 2 else arms
-
-
-def _is_open(case: CaseResults, arm: str, most: int) -> bool:
-    """One slow run settles that a rival is not ahead: no further run could change that."""
-    if not case.runs(arm):
-        return True
-    ahead = arm != FREE_LINKS and (case.is_ahead(arm, FIRST) or case.is_ahead(arm, SPARKGEO))
-    return ahead and len(case.runs(arm)) < most

@@ -21,8 +21,8 @@ def total_ratio(cases: Sequence[CaseResults], arm: str) -> float:
     return sum(case.median_s(arm) for case in cases) / stock_s
 
 
-def rivals_ahead(case: CaseResults, of: str = SPARKGEO) -> list[str]:
-    return [arm for arm in RIVAL_ARMS if case.is_ahead(arm, of)]
+def rivals_ahead(case: CaseResults) -> list[str]:
+    return [arm for arm in RIVAL_ARMS if case.is_ahead(arm)]
 
 
 def targets(found: Mapping[str, Results]) -> str:
@@ -115,8 +115,8 @@ def _targets(found: Mapping[str, Results], arm: str) -> Iterator[Target]:
         yield "Their time", 1.1, zones.ratio(arm), _RATIO
     for name, case in _cases({name: found[name] for name in ("no-gain", "even") if name in found}).items():
         yield name, 1.03, case.ratio(arm), _RATIO
-    if compared := [case for case in jobs.values() if case.runs(FREE_LINKS)]:
-        behind = sum(bool(rivals_ahead(case, arm)) for case in compared)
+    if arm == SPARKGEO and (compared := [case for case in jobs.values() if case.runs(FREE_LINKS)]):
+        behind = sum(bool(rivals_ahead(case)) for case in compared)
         yield f"Cases, of {len(compared)}, with a rival ahead", 0, behind, "{}"
     for start in cases.get(START_UP, ()) if arm == FIRST else ():
         yield "Added to start-up", 0.5, start.median_s(arm) - start.median_s(STOCK), "{:.2f} s"

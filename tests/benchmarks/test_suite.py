@@ -48,9 +48,10 @@ def test_arms_take_turns_and_resume_after_the_last_whole_round(tmp_path):
 
 
 def test_only_a_result_against_sparkgeo_is_repeated(tmp_path):
-    seconds = {FIRST: 11.0, SPARKGEO: 7.0, "Iridium": 9.0, "One site": 20.0, FREE_LINKS: 1.0}
+    seconds = {FIRST: 9.0, SPARKGEO: 7.0, "Iridium": 6.0, "One site": 20.0, FREE_LINKS: 1.0}
     order = fill(opened(tmp_path), 1, 1, others=("Iridium", "One site", FREE_LINKS), seconds=seconds)
-    assert [order.count(arm) for arm in seconds] == [3, 1, 3, 1, 1]
+    assert [order.count(arm) for arm in seconds] == [3, 3, 3, 1, 1]
+    assert fill(opened(tmp_path, fresh=True), 1, seconds={FIRST: 11.0}).count(FIRST) == 3
 
 
 def test_later_runs_are_not_set_against_stock_sparks_coldest_run():
@@ -110,8 +111,8 @@ def test_tables_and_chart_reach_the_docs(tmp_path):
     assert "stale" not in page and page.count("kept") == 3
     assert "| Its slowest run | 0.80x | 1.80x, **missed** | 0.70x, met |" in page
     assert "above 1.05x by more than their noise | 0 | 1, **missed** |  |" in page
-    assert "| 18.0 (18.0-18.0) | 1.80x ± 0.00 | 7.0 | 0.70x |" in page
+    assert "| 18.0 (18.0-18.0) | 1.80x ± 0.00 | 7.0 (7.0-7.0) | 0.70x |" in page
     assert "| Its reduce stage, over the bound | 1.20x | 1.10x, met | 1.10x, met |" in page
     assert tables.rivals_ahead(Results(tmp_path, "sort").cases["sort"]) == ["Iridium"]
-    assert "with a rival ahead | 0 | 1, **missed** | 1, **missed** |" in page
+    assert "with a rival ahead | 0 |  | 1, **missed** |" in page
     assert (docs / publish.CHART).read_bytes().startswith(b"\x89PNG")
