@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparkgeo.engine.cluster import Cluster
-from sparkgeo.engine.query_graph import StageNode
+from sparkgeo.engine.query_graph import UNKNOWN_BYTES, StageNode
 from sparkgeo.engine.stage import Stage
 from sparkgeo.model.arrays import BoolArray, FloatArray
 from sparkgeo.model.dag import Dag, Edge
@@ -17,8 +17,6 @@ from sparkgeo.planners.budget import Budget
 from sparkgeo.planners.dag.choices import Choices
 from sparkgeo.planners.dag.least_total import least_total
 
-#: Stands for the output of a stage whose input has no known size.
-_UNKNOWN_OUTPUT_BYTES = 1e6
 #: Placements tie if they differ by this share of what placing blindly would cost. The idlest sites win a tie.
 _TIE_SHARE = 0.01
 
@@ -36,8 +34,13 @@ def expected_output_bytes(node: StageNode, input_bytes: float, cluster: Cluster)
     """Scale an earlier run's output to this input; without one, go by the plan's statistics."""
     past = cluster.history.of(node.key)
     if past.output_bytes is None:
-        return node.growth * (input_bytes or _UNKNOWN_OUTPUT_BYTES)
+        return node.growth * (max(input_bytes, _unlisted_bytes(node)) or UNKNOWN_BYTES)
     return past.output_bytes * (input_bytes / past.input_bytes if input_bytes and past.input_bytes else 1)
+
+
+def _unlisted_bytes(node: StageNode) -> float:
+    """Return the size of its sources that are not known as files, by their statistics or by a guess."""
+    return sum(source.size_bytes for source in node.sources if source.unlocated and not source.folders)
 
 
 def place_query(stage: Stage, cluster: Cluster, has_slots: BoolArray, budget_s: float) -> QueryPlan:
@@ -63,8 +66,10 @@ def place_query(stage: Stage, cluster: Cluster, has_slots: BoolArray, budget_s: 
     shares, own = choices.shares(choice), builder.index_of[builder.current]
     stage.query.work_bytes, stage.output_shares = work_bytes @ shares, shares[own]
     targets = sum((shares[edge.target] for edge in builder.edges if edge.source == own), np.zeros(len(cpus)))
+    # Nothing may draw a stage away from data whose distance is unknown.
+    movable_bytes = 0.0 if builder.current in builder.left_to_spark else stage.output_bytes
     return QueryPlan(
-        choices.network.price_per_gb @ targets * stage.output_bytes / BYTES_PER_GB,
+        choices.network.price_per_gb @ targets * movable_bytes / BYTES_PER_GB,
         [(node.key, shares[index], builder.output_bytes[node]) for node, index in builder.index_of.items()],
         cost,
     )
@@ -81,6 +86,8 @@ class _Builder:
         self.index_of: dict[StageNode, int] = {}
         self.output_bytes: dict[StageNode, float] = {}
         self._sent_bytes: dict[StageNode, float] = {}
+        #: The stages that read data at an unknown place, and so stay where Spark would run them.
+        self.left_to_spark: set[StageNode] = set()
 
         self.current = stage.node or StageNode(
             stage.history_key, stage.shuffle, to_driver=stage.shuffle is None
@@ -115,6 +122,10 @@ class _Builder:
             self._add_future(node)
         elif not is_current and submitted.output_shares is not None:
             self._set(node, self._add_stage(submitted.output_shares, 0.0), submitted.output_bytes)
+        elif _unlisted_bytes(node) and not (
+            submitted.input.stored_bytes.any() or submitted.input.free_bytes.any()
+        ):
+            self._add_spread(node, submitted.output_bytes)
         else:
             task_bytes = submitted.input_bytes(np.arange(submitted.task_count))
             # Tasks that each read from one site can all stay there, so the stage need not choose one.
@@ -126,20 +137,34 @@ class _Builder:
 
     def _add_future(self, node: StageNode) -> None:
         topology, past = self._cluster.topology, self._cluster.history.of(node.key)
+        site_bytes, listed_bytes = np.zeros(len(self._has_slots)), 0.0
+        unlocated_bytes = _unlisted_bytes(node)
+        for source in node.sources:
+            listed_bytes += source.size_bytes if source.folders or not source.unlocated else 0.0
+            for folder, size_bytes in source.folders.items():
+                if (site := topology.site_of_path(folder)) is not None:
+                    site_bytes[site] += source.read_share * size_bytes
+                elif source.unlocated:
+                    unlocated_bytes += source.read_share * size_bytes
+        # Today's listing goes before the history, whose last run may have read other partitions.
+        is_unlocated = unlocated_bytes > site_bytes.sum()
         stored_bytes = past.stored_at(topology.network.sites)
-        listed_bytes = float(stored_bytes.sum())
-        if past.output_bytes is None:
-            for size_bytes, folder in node.sources:
-                listed_bytes += size_bytes
-                if folder and (site := topology.site_of_path(folder)) is not None:
-                    stored_bytes[site] += size_bytes
+        if stored_bytes.any() and (is_unlocated or not site_bytes.any()):
+            site_bytes, is_unlocated = past.read_share * stored_bytes, False
+            listed_bytes = max(listed_bytes, float(stored_bytes.sum()))
         input_bytes = listed_bytes + sum(self.output_bytes[parent] for parent in node.parents)
         output_bytes = expected_output_bytes(node, input_bytes, self._cluster)
-        self._add_reader(
-            node, past.read_share * stored_bytes, input_bytes, output_bytes, at_home=not node.parents
-        )
+        if is_unlocated:
+            self._add_spread(node, output_bytes)
+        else:
+            self._add_reader(node, site_bytes, input_bytes, output_bytes, at_home=not node.parents)
         for parent in node.parents:
             self._send(parent, self.index_of[node])
+
+    def _add_spread(self, node: StageNode, output_bytes: float) -> None:
+        cpus = np.where(self._has_slots, self._cluster.executors.cpus(), 0.0)
+        self._set(node, self._add_stage(cpus, 0.0), output_bytes)
+        self.left_to_spark.add(node)
 
     def _add_reader(
         self,

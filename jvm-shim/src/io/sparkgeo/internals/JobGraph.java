@@ -4,11 +4,17 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.regex.Pattern;
+import org.apache.spark.rdd.RDD;
 import org.apache.spark.scheduler.ShuffleMapStage;
 import org.apache.spark.scheduler.Stage;
 
 /** An RDD job's stages, as the DAG scheduler has them. Their links never change once made. */
 final class JobGraph {
+  /** Sources that hold their own rows, or whose files are found when their stage is submitted. */
+  private static final Pattern PLAIN_SOURCE =
+      Pattern.compile("(ParallelCollection|Empty|Hadoop|NewHadoop|WholeTextFile|BinaryFile|FileScan)RDD");
+
   private final List<Operator> operators = new ArrayList<>();
   private final Map<Stage, Integer> known = new HashMap<>();
 
@@ -36,8 +42,22 @@ final class JobGraph {
     for (Stage parent : done ? new ArrayList<Stage>() : Reflect.list(stage.parents(), Stage.class)) {
       operator.inputs.add(add(parent, depth + 1));
     }
+    if (!done && operator.inputs.isEmpty() && !readsPlainSources(stage)) {
+      operator.unlocated = true;
+      operator.rows = null;
+    }
     known.put(stage, operators.size());
     operators.add(operator);
     return known.get(stage);
+  }
+
+  private static boolean readsPlainSources(Stage stage) {
+    for (RDD<?> rdd : StageRdds.endingIn(stage.rdd())) {
+      boolean isSource = Reflect.list(Reflect.call(rdd, "dependencies"), Object.class).isEmpty();
+      if (isSource && !PLAIN_SOURCE.matcher(rdd.getClass().getSimpleName()).matches()) {
+        return false;
+      }
+    }
+    return true;
   }
 }

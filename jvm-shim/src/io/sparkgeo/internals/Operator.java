@@ -1,7 +1,9 @@
 package io.sparkgeo.internals;
 
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
+import java.util.Map;
 
 /** One node of a query's graph. Its fields go to the engine as they are, which estimates sizes. */
 public final class Operator {
@@ -16,9 +18,15 @@ public final class Operator {
   public long broadcastBytes;
   /** A nominal size of one output row. */
   public int rowBytes = 1;
-  /** For a source: how many such rows it has, if statistics tell, and where they are stored. */
-  public double rows;
-  public String folder;
+  /** For a source: how many such rows it has; null if nothing tells. */
+  public Double rows = 0.0;
+  /** For a scan of files: their bytes by folder, and the share of those that its columns have. */
+  public Map<String, Long> folders = Collections.emptyMap();
+  public double readShare = 1;
+  /** For a source: whether its data lies somewhere that the folders may not tell, as a database's does. */
+  public boolean unlocated;
+  /** For a source: whether it is certain that the submitted stage does not read it. */
+  public boolean inOtherStage;
   /** A hash of what it does, the same from run to run. The query's text stays in the JVM. */
   public int identity;
 

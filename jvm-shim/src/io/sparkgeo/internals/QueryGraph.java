@@ -17,7 +17,9 @@ public final class QueryGraph {
   public static List<Operator> of(StageFacts facts) {
     try {
       String execution = facts.properties.get("spark.sql.execution.id");
-      return execution == null ? JobGraph.of(facts.finalStage) : SqlGraph.of(Long.parseLong(execution));
+      return execution == null
+          ? JobGraph.of(facts.finalStage)
+          : SqlGraph.of(Long.parseLong(execution), facts.rdd);
     } catch (ReflectiveOperationException | RuntimeException | LinkageError | StackOverflowError e) {
       LOG.info("sparkgeo: {} is planned without its query's graph: {}", facts.name, e.toString());
       return Collections.emptyList();

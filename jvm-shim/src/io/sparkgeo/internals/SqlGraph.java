@@ -5,12 +5,12 @@ import java.util.Collections;
 import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.WeakHashMap;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Future;
 import org.apache.spark.ShuffleDependency;
 import org.apache.spark.SparkEnv;
 import org.apache.spark.broadcast.Broadcast;
+import org.apache.spark.rdd.RDD;
 import org.apache.spark.storage.BlockStatus;
 import org.apache.spark.storage.BroadcastBlockId;
 import scala.Option;
@@ -23,19 +23,23 @@ import scala.Option;
  */
 final class SqlGraph {
   private static final String EXECUTION = "org.apache.spark.sql.execution.";
-  /** By file index. Each of a query's stages asks, and summing a large table's files is slow. */
-  private static final Map<Object, Long> FILE_BYTES = Collections.synchronizedMap(new WeakHashMap<>());
 
   private final List<Operator> operators = new ArrayList<>();
   private final Map<Object, Integer> known = new IdentityHashMap<>();
+  private final SqlSources sources;
 
-  static List<Operator> of(long executionId) throws ReflectiveOperationException {
+  private SqlGraph(SqlSources sources) {
+    this.sources = sources;
+  }
+
+  static List<Operator> of(long executionId, RDD<?> submitted) throws ReflectiveOperationException {
     Object executions = Class.forName(EXECUTION + "SQLExecution$").getField("MODULE$").get(null);
     Object execution = Reflect.call(executions, "getQueryExecution", executionId);
-    SqlGraph graph = new SqlGraph();
-    if (execution != null) {
-      graph.add(Reflect.call(execution, "executedPlan"), 0);
+    if (execution == null) {
+      return Collections.emptyList();
     }
+    SqlGraph graph = new SqlGraph(new SqlSources(execution, submitted));
+    graph.add(Reflect.call(execution, "executedPlan"), 0);
     return graph.operators;
   }
 
@@ -71,8 +75,7 @@ final class SqlGraph {
     } else if (type.equals("FilterExec")) {
       text = new StringBuilder(Reflect.call(plan, "condition").toString());
     } else if (operator.inputs.isEmpty()) {
-      describeSource(plan, type, operator);
-      text.append(operator.folder);
+      text.append(sources.describe(plan, operator));
     }
     // Columns and plans are numbered anew each time.
     operator.identity = text.toString().replaceAll("#\\d+|id=\\d+", "").hashCode();
@@ -102,31 +105,5 @@ final class SqlGraph {
       }
       bytes += Math.max(stored.get().memSize(), stored.get().diskSize());
     }
-  }
-
-  private static void describeSource(Object plan, String type, Operator source) {
-    if (type.equals("RangeExec")) {
-      source.rows = ((Number) Reflect.call(plan, "numElements")).doubleValue();
-    } else if (type.equals("FileSourceScanExec")) {
-      Object relation = Reflect.call(plan, "relation");
-      describeFiles(Reflect.call(relation, "location"), Reflect.call(relation, "dataSchema"), source);
-    } else if (type.equals("BatchScanExec") && Reflect.has(Reflect.call(plan, "scan"), "fileIndex")) {
-      Object scan = Reflect.call(plan, "scan");
-      describeFiles(Reflect.call(scan, "fileIndex"), Reflect.call(scan, "dataSchema"), source);
-    }
-  }
-
-  private static Long sumFiles(Object index) {
-    return (Long) Reflect.call(index, "sizeInBytes");
-  }
-
-  private static void describeFiles(Object index, Object schema, Operator source) {
-    // Another's index, such as a table format's, may run a job to answer.
-    boolean isSparks = index.getClass().getName().startsWith(EXECUTION + "datasources.");
-    long bytes = isSparks ? FILE_BYTES.computeIfAbsent(index, SqlGraph::sumFiles) : 0;
-    // A table without statistics claims to be as large as can be.
-    source.rows = bytes == Long.MAX_VALUE ? 0 : bytes / (1.0 + Reflect.callInt(schema, "defaultSize"));
-    List<Object> roots = Reflect.list(Reflect.call(index, "rootPaths"), Object.class);
-    source.folder = roots.isEmpty() ? null : roots.get(0).toString();
   }
 }
