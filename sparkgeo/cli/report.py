@@ -5,10 +5,12 @@ import click
 from sparkgeo.cli.output import json_option, print_json, print_line, print_table
 from sparkgeo.inputs.decision_log import read_records
 from sparkgeo.model.units import format_cost, format_seconds, format_size
-from sparkgeo.report.account import Account, placement
-from sparkgeo.report.application import application_json, application_page, stages_by_reason
+from sparkgeo.report.account import Account
+from sparkgeo.report.application import application_json, application_page, left_out, stages_by_reason
 from sparkgeo.report.heat_map import heat_map
+from sparkgeo.report.kinds import label
 from sparkgeo.report.page import write_page
+from sparkgeo.report.stages import placement
 
 _MOST_ROWS = 20
 
@@ -29,13 +31,17 @@ def report(log_dir: str, html: str | None, as_json: bool) -> None:
         f"{account.application.get('name', 'An empty log')} "
         f"({account.application.get('id', 'no application')})"
     )
+    estimated_bytes = account.all_traffic.estimated_bytes
     print_line(
         f"Measured: {account.total('tasks_planned'):,} of {account.total('tasks'):,} tasks planned, "
         f"{account.total('tasks_on_plan'):,} of those on plan; "
         f"{format_size(account.total('cross_site_bytes'))} "
         f"across sites, costing {format_cost(account.total('cost'))}."
+        + f" Of those bytes, {format_size(estimated_bytes)} are estimated."
+        * bool(estimated_bytes)
     )
     print_line(f"Estimate: {account.verdict}")
+    _print_kinds(account)
     _print_sites(account)
     _print_work(account)
     for reason, own in stages_by_reason(account).items():
@@ -43,6 +49,17 @@ def report(log_dir: str, html: str | None, as_json: bool) -> None:
         print_line(f"Left to Spark: {reason.rstrip('.')} (stage{'s' * (len(own) > 1)} {stages}).")
     for _, reason in account.refusals:
         print_line(f"Failed: {reason}")
+
+
+def _print_kinds(account: Account) -> None:
+    if kinds := account.traffic:
+        rows = (
+            (label(kind), format_size(traffic.size_bytes), format_cost(traffic.cost), traffic.basis or "-")
+            for kind, traffic in kinds.items()
+        )
+        print_table(("traffic", ">across sites", ">cost", "basis"), rows)
+    for sentence in left_out(account):
+        print_line(sentence)
 
 
 def _print_sites(account: Account) -> None:

@@ -1,123 +1,17 @@
-"""What an application did, gathered from its decision log. Estimates are kept in types of their own."""
+"""What an application did, gathered from its decision log."""
 
 import contextlib
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import Any
 
-from sparkgeo.model.units import format_cost, format_seconds, format_size
-
-Record = dict[str, Any]
-Link = tuple[str, str]
-#: How the reasons begin for which a healthy plugin leaves a stage to Spark.
-NOTHING_TO_GAIN = ("it has too little input", "a plan would gain too little", "its input is in no site")
-
-
-@dataclass(frozen=True)
-class Estimate:
-    seconds: float = 0.0
-    cross_site_bytes: float = 0.0
-    cost: float = 0.0
-
-    def plus(self, other: "Estimate", sign: int = 1) -> "Estimate":
-        return Estimate(
-            self.seconds + sign * other.seconds,
-            self.cross_site_bytes + sign * other.cross_site_bytes,
-            self.cost + sign * other.cost,
-        )
-
-
-@dataclass
-class StageAccount:
-    number: int
-    attempt: int
-    query: str = ""
-    name: str = ""
-    #: "enforce" or "observe" once there has been such a decision.
-    action: str | None = None
-    #: For the whole stage, under the placement that was chosen first, be it Spark's.
-    predicted: Estimate | None = None
-    #: What its first plan gains, or would have gained, on Spark's own placement.
-    gain: Estimate | None = None
-    bottleneck: str | None = None
-    planned_at: dict[str, int] = field(default_factory=dict)
-    reasons: list[str] = field(default_factory=list)
-
-    #: Measured. `seconds` is None until it ends, and `cross_site_bytes` if its input's sites are not known.
-    end_s: float = 0.0
-    seconds: float | None = None
-    succeeded: bool = False
-    ran_at: dict[str, int] = field(default_factory=dict)
-    tasks: int = 0
-    tasks_planned: int = 0
-    tasks_on_plan: int = 0
-    shuffle_read_bytes: float = 0.0
-    cross_site_bytes: float | None = None
-    cost: float = 0.0
-
-    @property
-    def id(self) -> str:
-        return f"{self.number}.{self.attempt}" if self.attempt else str(self.number)
-
-    @property
-    def why(self) -> str:
-        if self.action is None:
-            return f"Left to Spark: {self.reasons[0].rstrip('.')}." if self.reasons else "Left to Spark."
-        lead = "Planned" if self.action == "enforce" else f"Would have run at {placement(self.planned_at)}"
-        return f"{lead}. {self.bottleneck}" if self.bottleneck else f"{lead}."
-
-
-@dataclass
-class QueryAccount:
-    name: str
-    objective: str
-    deadline_s: float | None
-    #: None if the log ends before it does.
-    seconds: float | None
-    stages: list[StageAccount]
-    description: str = ""
-
-    @property
-    def cross_site_bytes(self) -> float:
-        return sum(stage.cross_site_bytes or 0 for stage in self.stages)
-
-    @property
-    def cost(self) -> float:
-        return sum(stage.cost for stage in self.stages)
-
-    @property
-    def predicted_s(self) -> float | None:
-        """Its time had each stage taken as long as predicted. Stages with no prediction count as measured."""
-        if self.seconds is None or not any(stage.predicted for stage in self.stages):
-            return None
-        error_s = 0.0
-        for phase in phases(self.stages):
-            ends_s = [s.end_s + (s.predicted.seconds - (s.seconds or 0) if s.predicted else 0) for s in phase]
-            error_s += max(ends_s) - max(stage.end_s for stage in phase)
-        return max(0.0, self.seconds + error_s)
-
-
-def phases(stages: Iterable[StageAccount]) -> list[list[StageAccount]]:
-    """Group the stages that have ended into runs that overlap in time."""
-    groups: list[list[StageAccount]] = []
-    until_s = -math.inf
-    for stage in sorted(
-        (s for s in stages if s.seconds is not None), key=lambda s: s.end_s - (s.seconds or 0)
-    ):
-        # The listener bus reports an end a little after the next stage has begun.
-        if stage.end_s - (stage.seconds or 0) > until_s - 0.05:
-            groups.append([])
-        groups[-1].append(stage)
-        until_s = max(until_s, stage.end_s)
-    return groups
-
-
-def placement(tasks_by_site: dict[str, int], most: int = 8) -> str:
-    ranked = sorted(tasks_by_site.items(), key=lambda pair: -pair[1])
-    rest = f", and {len(ranked) - most} more sites" * (len(ranked) > most)
-    return ", ".join(f"{site} ({count})" for site, count in ranked[:most]) + rest
+from sparkgeo.inputs.decision_log import Record
+from sparkgeo.model.network import BYTES_PER_GB
+from sparkgeo.model.units import format_seconds
+from sparkgeo.report import savings
+from sparkgeo.report.kinds import LABELS, UNSPLIT, Traffic, summed
+from sparkgeo.report.records import Link, by_link, number
+from sparkgeo.report.stages import Estimate, Forecasts, QueryAccount, StageAccount, phases
 
 
 class Account:
@@ -126,7 +20,7 @@ class Account:
         self.observing = False
         self.sites: list[str] = []
         self.bytes_per_s: dict[Link, float] = {}
-        #: Measured.
+        #: Of all kinds.
         self.traffic_bytes: dict[Link, float] = defaultdict(float)
         self.fallbacks: list[tuple[StageAccount, str]] = []
         self.refusals: list[tuple[StageAccount, str]] = []
@@ -137,6 +31,7 @@ class Account:
         self._ended: list[QueryAccount] = []
         self._open: dict[str, list[StageAccount]] = defaultdict(list)
         self._task_cpus = 1.0
+        self._price_per_gb: dict[Link, float] = {}
         for record in records:
             # A record that lacks a key, or has the wrong kind of value, is as good as a damaged line.
             with contextlib.suppress(LookupError, TypeError, ValueError, AttributeError, OverflowError):
@@ -155,67 +50,28 @@ class Account:
         return self._ended + unended
 
     def total(self, figure: str) -> Any:
-        """Sum one of the stages' measured figures."""
+        """Sum one of the stages' figures."""
         return sum(getattr(stage, figure) or 0 for stage in self._stages.values())
 
     @property
-    def unattributed_bytes(self) -> float:
-        """Shuffle reads of stages whose input's sites are not known, such as small ones."""
-        return sum(
-            stage.shuffle_read_bytes for stage in self._stages.values() if stage.cross_site_bytes is None
-        )
+    def traffic(self) -> dict[str, Traffic]:
+        """By kind. A log of 0.1.0 lists none of the kinds, since a zero for one would be untrue."""
+        stages = self._stages.values()
+        seen = dict.fromkeys(kind for stage in stages for kind in stage.traffic)
+        kinds = LABELS | seen if any(stage.has_kinds for stage in stages) else seen
+        return {kind: summed(s.traffic[kind] for s in stages if kind in s.traffic) for kind in kinds}
 
     @property
-    def gain(self) -> Estimate:
-        """Stages that overlap gain only as much time as the best of them."""
-        total = Estimate()
-        for phase in phases(self._stages.values()):
-            gains = [stage.gain for stage in phase if stage.gain]
-            moved = sum(gain.cross_site_bytes for gain in gains), sum(gain.cost for gain in gains)
-            total = total.plus(Estimate(max((gain.seconds for gain in gains), default=0.0), *moved))
-        return total
+    def all_traffic(self) -> Traffic:
+        return summed(self.traffic.values())
+
+    @property
+    def slower_stages(self) -> list[StageAccount]:
+        return [stage for stage in self.stages if stage.lost_s]
 
     @property
     def verdict(self) -> str:
-        gain = self.gain
-        changed = sum(stage.action is not None for stage in self._stages.values())
-        parts = [f"{format_seconds(abs(gain.seconds))} {'less' if gain.seconds > 0 else 'more'} time"] * (
-            abs(gain.seconds) >= 0.05
-        )
-        if abs(gain.cross_site_bytes) >= 1000:
-            parts.append(
-                f"{format_size(abs(gain.cross_site_bytes))} "
-                f"{'less' if gain.cross_site_bytes > 0 else 'more'} across sites"
-            )
-        if parts and abs(gain.cost) > 1e-9:
-            parts.append(f"{format_cost(abs(gain.cost))} {'less' if gain.cost > 0 else 'more'} cost")
-        if not parts and any(stage.action and stage.seconds is None for stage in self._stages.values()):
-            return "None yet: a planned stage has not ended."
-        if not parts:
-            return self._verdict_without_gain()
-        stages = f"{changed} of {len(self._stages)} stages"
-        lead = (
-            f"Enforcing would have changed {stages}, for" if self.observing else f"Plans for {stages} meant"
-        )
-        return f"{lead} about {', '.join(parts)} than Spark's own placement."
-
-    def _verdict_without_gain(self) -> str:
-        """A stage that could not be planned is no evidence that there was nothing to gain."""
-        unjudged = [
-            stage
-            for stage in self._stages.values()
-            if stage.predicted is None and stage.reasons and not stage.reasons[0].startswith(NOTHING_TO_GAIN)
-        ]
-        compared = any(stage.predicted for stage in self._stages.values())
-        if unjudged:
-            reason = Counter(stage.reasons[0] for stage in unjudged).most_common(1)[0][0].rstrip(".")
-            lead = "No saving where plans were made, but" if compared else "Nothing can be said:"
-            return f"{lead} {len(unjudged)} of {len(self._stages)} stages could not be planned ({reason})."
-        if not compared:
-            return "No saving: no stage had enough input in a site to be planned."
-        if self.observing:
-            return "Enforcing would have saved nothing."
-        return "No saving: Spark's own placement was as good."
+        return savings.verdict(self.stages, observing=self.observing)
 
     @property
     def busy_s(self) -> float:
@@ -272,14 +128,15 @@ class Account:
     def _on_application(self, record: Record) -> None:
         self.application = {key: str(record.get(key, "")) for key in ("id", "name", "spark", "sparkgeo")}
         self.observing = record["settings"].get("spark.sparkgeo.mode", "").strip().lower() == "observe"
-        self._task_cpus = _number(record.get("task_cpus", 1)) or 1
+        self._task_cpus = number(record.get("task_cpus", 1)) or 1
 
     def _on_topology(self, record: Record) -> None:
         self.sites = [str(site) for site in record["sites"]]
-        self.bytes_per_s.update(self._by_link(record["bytes_per_second"]))
+        self.bytes_per_s.update(by_link(record["bytes_per_second"], self.sites))
+        self._price_per_gb = by_link(record["price_per_gb"], self.sites)
 
     def _on_link_rate(self, record: Record) -> None:
-        self.bytes_per_s[record["from"], record["to"]] = _number(record["bytes_per_second"])
+        self.bytes_per_s[record["from"], record["to"]] = number(record["bytes_per_second"])
 
     def _on_executor(self, record: Record) -> None:
         site = record["site"] and str(record["site"])
@@ -300,39 +157,58 @@ class Account:
         stage, is_plan = self._stage(record), record["action"] != "leave"
         self._objectives[stage.query] = str(record["objective"])
         ours, sparks = (
-            Estimate(*(_number(record[side][key] or 0) for key in ("seconds", "cross_site_bytes", "cost")))
+            Estimate(*(number(record[side][key] or 0) for key in ("seconds", "cross_site_bytes", "cost")))
             for side in ("prediction", "otherwise")
         )
         if stage.predicted is None:
             # An observed plan was not carried out, so it is Spark's placement that the measured time tests.
             in_force = ours if record["action"] == "enforce" else sparks
-            stage.predicted = in_force.plus(Estimate(_number(record["seconds_since_submitted"])))
+            stage.predicted = in_force.plus(Estimate(number(record["seconds_since_submitted"])))
         if is_plan and stage.action is None:
-            stage.action, stage.gain = str(record["action"]), sparks.plus(ours, -1)
+            after_s = None if record.get("first", True) else number(record["seconds_since_submitted"])
+            stage.action = str(record["action"])
+            stage.forecasts = Forecasts(ours, sparks, after_s, record["otherwise"]["seconds"] is not None)
             stage.planned_at = {site: len(tasks) for site, tasks in record["plan"].items()}
             busiest, busy_s = record["prediction"]["bottleneck"], record["prediction"]["bottleneck_seconds"]
             if busy_s:
                 stage.bottleneck = (
-                    f"Its bottleneck is {busiest}, which needs about {format_seconds(_number(busy_s))}."
+                    f"Its bottleneck is {busiest}, which needs about {format_seconds(number(busy_s))}."
                 )
 
     def _on_outcome(self, record: Record) -> None:
         stage = self._stage(record)
         stage.name, stage.succeeded = str(record["name"]), bool(record["succeeded"])
-        stage.end_s, stage.seconds = _number(record["time"]), _number(record["seconds"])
+        stage.end_s, stage.seconds = number(record["time"]), number(record["seconds"])
         stage.tasks, stage.tasks_planned, stage.tasks_on_plan = (
             int(record[key]) for key in ("tasks", "tasks_planned", "tasks_on_plan")
         )
         stage.ran_at = {site: len(tasks) for site, tasks in record["ran_at"].items()}
-        stage.shuffle_read_bytes = _number(record["shuffle_read_bytes"])
+        stage.has_kinds = "traffic_by_kind" in record
+        stage.unplaced_bytes = number(record.get("unplaced_bytes", 0))
         if "cross_site_bytes" in record:
-            stage.cross_site_bytes, stage.cost = _number(record["cross_site_bytes"]), _number(record["cost"])
-            for link, size_bytes in self._by_link(record["traffic_bytes"]).items():
-                self.traffic_bytes[link] += size_bytes
+            self._on_transfer(record)
+        else:
+            stage.unattributed_bytes = number(record["shuffle_read_bytes"])
+
+    def _on_transfer(self, record: Record) -> None:
+        stage, size_bytes, cost = (
+            self._stage(record),
+            number(record["cross_site_bytes"]),
+            number(record["cost"]),
+        )
+        stage.cross_site_bytes, stage.cost = (stage.cross_site_bytes or 0) + size_bytes, stage.cost + cost
+        if "traffic_by_kind" in record:
+            kinds = {str(kind): self._traffic(part) for kind, part in record["traffic_by_kind"].items()}
+        else:
+            kinds = {UNSPLIT: Traffic(size_bytes, 0.0, cost)}
+        for kind, traffic in kinds.items():
+            stage.traffic[kind] = summed([stage.traffic.get(kind, Traffic()), traffic])
+        for link, link_bytes in by_link(record["traffic_bytes"], self.sites).items():
+            self.traffic_bytes[link] += link_bytes
 
     def _on_query(self, record: Record) -> None:
         name, deadline = str(record["query"]), record["deadline_seconds"]
-        seconds, deadline_s = _number(record["seconds"]), deadline and _number(deadline)
+        seconds, deadline_s = number(record["seconds"]), deadline and number(deadline)
         self._ended.append(
             QueryAccount(
                 name,
@@ -344,16 +220,8 @@ class Account:
             )
         )
 
-    def _by_link(self, matrix: list[list[float | None]]) -> dict[Link, float]:
-        return {
-            (source, target): _number(value)
-            for source, row in zip(self.sites, matrix, strict=True)
-            for target, value in zip(self.sites, row, strict=True)
-            if value and source != target
-        }
-
-
-def _number(value: Any) -> float:
-    if not 0 <= (number := float(value)) < 1e30:
-        raise ValueError(value)
-    return number
+    def _traffic(self, part: Record) -> Traffic:
+        links = by_link(part["bytes"], self.sites)
+        size_bytes = sum(links.values())
+        cost = sum(size * self._price_per_gb.get(link, 0) for link, size in links.items()) / BYTES_PER_GB
+        return Traffic(size_bytes, 0.0, cost) if part["measured"] else Traffic(0.0, size_bytes, cost)

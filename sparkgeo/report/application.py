@@ -9,9 +9,13 @@ from collections import defaultdict
 from typing import Any
 
 from sparkgeo.inputs.decision_log import parse_records
-from sparkgeo.report.account import NOTHING_TO_GAIN, Account, Estimate, placement
+from sparkgeo.model.units import format_size
+from sparkgeo.report.account import Account
 from sparkgeo.report.heat_map import heat_map
+from sparkgeo.report.kinds import UNSPLIT, Traffic, label
 from sparkgeo.report.page import render_page
+from sparkgeo.report.savings import NOTHING_TO_GAIN, predicted_saving, saving
+from sparkgeo.report.stages import Estimate, placement
 
 #: A page lists the latest of its queries and stages.
 _MOST_ROWS = 500
@@ -24,9 +28,25 @@ def application_page(account: Account, *, as_tab: bool = False) -> str:
         account=account,
         heat=heat_map(account.sites, account.traffic_bytes, account.link_use()),
         fallbacks=stages_by_reason(account),
+        left_out=left_out(account),
+        label=label,
         placement=placement,
         most_rows=_MOST_ROWS,
     )
+
+
+def left_out(account: Account) -> list[str]:
+    """Return a sentence on each sort of bytes that is in no total."""
+    sentences = []
+    if size_bytes := account.total("unplaced_bytes"):
+        sentences.append(f"Not counted: {format_size(size_bytes)} read from sources whose site is unknown.")
+    if size_bytes := account.total("unattributed_bytes"):
+        sentences.append(
+            f"Not counted: {format_size(size_bytes)} of shuffles in stages that were not looked into."
+        )
+    if UNSPLIT in account.traffic:
+        sentences.append("Not counted: broadcasts and failed attempts, which this log does not record.")
+    return sentences
 
 
 def stages_by_reason(account: Account) -> dict[str, list[tuple[str, str]]]:
@@ -39,7 +59,7 @@ def stages_by_reason(account: Account) -> dict[str, list[tuple[str, str]]]:
 
 
 def application_json(account: Account) -> dict[str, Any]:
-    """Every figure is measured, apart from those under an `estimated` key."""
+    """Forecasts and savings are under `estimated` keys. `traffic_by_kind` tells which bytes are measured."""
 
     def estimate(figures: Estimate | None) -> dict[str, float] | None:
         return dataclasses.asdict(figures) if figures else None
@@ -51,8 +71,16 @@ def application_json(account: Account) -> dict[str, Any]:
         **{key: account.total(key) for key in ("tasks", "tasks_planned", "tasks_on_plan")},
         "cross_site_bytes": round(account.total("cross_site_bytes")),
         "cost": float(account.total("cost")),
-        "unattributed_bytes": round(account.unattributed_bytes),
-        "estimated": {"saving": estimate(account.gain), "verdict": account.verdict},
+        "unattributed_bytes": round(account.total("unattributed_bytes")),
+        "unplaced_bytes": round(account.total("unplaced_bytes")),
+        "traffic_by_kind": _kinds_json(account.traffic),
+        "estimated": {
+            "saving": estimate(saving(account.stages)),
+            "predicted_saving": estimate(predicted_saving(account.stages)),
+            "slower_stages": len(account.slower_stages),
+            "seconds_lost": float(account.total("lost_s")),
+            "verdict": account.verdict,
+        },
         **{
             key: [
                 {"stage": stage.number, "attempt": stage.attempt, "reason": reason} for stage, reason in pairs
@@ -75,9 +103,28 @@ def application_json(account: Account) -> dict[str, Any]:
         "stages": [
             {"stage": stage.number}
             | {key: getattr(stage, key) for key in _STAGE_KEYS}
-            | {"estimated": {"prediction": estimate(stage.predicted), "saving": estimate(stage.gain)}}
+            | {
+                "traffic_by_kind": _kinds_json(stage.traffic),
+                "estimated": {
+                    "prediction": estimate(stage.predicted),
+                    "saving": estimate(stage.saving),
+                    "predicted_saving": estimate(stage.predicted_saving),
+                },
+            }
             for stage in account.stages
         ],
+    }
+
+
+def _kinds_json(kinds: dict[str, Traffic]) -> dict[str, Any]:
+    return {
+        kind: {
+            "cross_site_bytes": round(traffic.size_bytes),
+            "estimated_bytes": round(traffic.estimated_bytes),
+            "cost": traffic.cost,
+            "basis": traffic.basis,
+        }
+        for kind, traffic in kinds.items()
     }
 
 
@@ -94,6 +141,7 @@ _STAGE_KEYS = [
     "ran_at",
     "cross_site_bytes",
     "cost",
+    "unplaced_bytes",
     "why",
 ]
 

@@ -94,7 +94,8 @@ def decision_records(sites, text="count", action="enforce"):
         "spark": "4.0.0",
         "settings": mode,
     }
-    yield {"type": "topology", "sites": sites, "bytes_per_second": [[1e6] * count] * count}
+    rates, prices = [[1e6] * count] * count, [[1000] * count] * count
+    yield {"type": "topology", "sites": sites, "bytes_per_second": rates, "price_per_gb": prices}
     for n, site in enumerate([*sites, None]):
         yield {
             "type": "executor",

@@ -26,19 +26,19 @@ def test_measured_and_estimated_figures_are_apart(tmp_path):
     assert answer["cross_site_bytes"] == sum(link["bytes"] for link in answer["links"])
     assert answer["links"][0]["use"] == pytest.approx(answer["links"][0]["bytes"] / 1e6 / 10)
     assert answer["fallbacks"] == [{"stage": 0, "attempt": 0, "reason": "because of count"}]
-    assert answer["estimated"]["saving"] == {"seconds": 4, "cross_site_bytes": 2e6, "cost": 2}
+    assert answer["estimated"]["saving"] == {"seconds": 3, "cross_site_bytes": 2e6, "cost": 2}
     assert (answer["queries"][0]["seconds"], answer["queries"][0]["estimated"]) == (10, {"seconds": 9})
     assert (
         answer["stages"][1]["why"]
         == "Planned. Its bottleneck is the link from a to b, which needs about 7 s."
     )
-    assert "Estimate: Plans for 1 of 2 stages meant about 4 s less time" in report(tmp_path, LOG)
+    assert "Estimate: Plans for 1 of 2 stages meant about 3 s less time" in report(tmp_path, LOG)
 
 
 def test_observe_mode_shows_what_enforcing_would_have_changed(tmp_path):
     answer = report(tmp_path, as_lines(decision_records(["a", "b"], action="observe")), "--json")
     assert answer["estimated"]["verdict"].startswith(
-        "Enforcing would have changed 1 of 2 stages, for about 4 s less time"
+        "Enforcing would have changed 1 of 2 stages, for about 1 s less time"
     )
     assert answer["stages"][1]["why"].startswith("Would have run at a (2), b (2).")
     assert answer["stages"][1]["estimated"]["prediction"]["seconds"] == 12

@@ -12,6 +12,8 @@ from rig import start_rig, wait_for
 
 from sparkgeo.inputs.decision_log import read_records
 from sparkgeo.report.account import Account
+from sparkgeo.report.kinds import LABELS, Traffic
+from sparkgeo.report.stages import NOTICEABLE_S
 
 pytestmark = pytest.mark.spark
 HOSTILE = '<img src=x onerror="window.hacked=1">'
@@ -79,6 +81,16 @@ def test_the_tab_the_metrics_and_the_summary(browser, tmp_path):
         metrics = dict(re.findall(r"SparkGeoPlugin_(\w+)\S* (\S+)", get("metrics/prometheus/")))
         assert int(metrics["crossSiteBytes_Count"]) == account.total("cross_site_bytes") > 0
         assert float(metrics["cost_Value"]) == pytest.approx(account.total("cost"))
+        for kind in LABELS:
+            counted = account.traffic.get(kind, Traffic()).size_bytes
+            assert int(metrics[f"{kind}CrossSiteBytes_Count"]) == counted
+        assert int(metrics["estimatedBytes_Count"]) == account.all_traffic.estimated_bytes
+        assert int(metrics["unplacedBytes_Count"]) == account.total("unplaced_bytes")
+        assert int(metrics["slowerStages_Count"]) == len(account.slower_stages)
+        assert float(metrics["secondsLost_Value"]) == pytest.approx(account.total("lost_s"))
+        (planned,) = [stage for stage in account.stages if stage.action]
+        saved_s = float(metrics["secondsSaved_Value"]) - float(metrics["secondsLost_Value"])
+        assert saved_s == pytest.approx(planned.saving.seconds, abs=NOTICEABLE_S)
         assert int(metrics["fallbacks_Count"]) == len(account.fallbacks)
         assert int(metrics["decisionTime_Count"]) == 1 == int(metrics["engineUp_Value"])
 
