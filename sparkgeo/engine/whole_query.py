@@ -141,16 +141,17 @@ class _Builder:
         unlocated_bytes = _unlisted_bytes(node)
         for source in node.sources:
             listed_bytes += source.size_bytes if source.folders or not source.unlocated else 0.0
+            read_share = min(source.read_share, past.checked_read_share)
             for folder, size_bytes in source.folders.items():
                 if (site := topology.site_of_path(folder)) is not None:
-                    site_bytes[site] += source.read_share * size_bytes
+                    site_bytes[site] += read_share * size_bytes
                 elif source.unlocated:
-                    unlocated_bytes += source.read_share * size_bytes
+                    unlocated_bytes += read_share * size_bytes
         # Today's listing goes before the history, whose last run may have read other partitions.
         is_unlocated = unlocated_bytes > site_bytes.sum()
         stored_bytes = past.stored_at(topology.network.sites)
         if stored_bytes.any() and (is_unlocated or not site_bytes.any()):
-            site_bytes, is_unlocated = past.read_share * stored_bytes, False
+            site_bytes, is_unlocated = past.checked_read_share * stored_bytes, False
             listed_bytes = max(listed_bytes, float(stored_bytes.sum()))
         input_bytes = listed_bytes + sum(self.output_bytes[parent] for parent in node.parents)
         output_bytes = expected_output_bytes(node, input_bytes, self._cluster)

@@ -184,7 +184,6 @@ class Account:
         )
         stage.ran_at = {site: len(tasks) for site, tasks in record["ran_at"].items()}
         stage.has_kinds = "traffic_by_kind" in record
-        stage.unplaced_bytes = number(record.get("unplaced_bytes", 0))
         if "cross_site_bytes" in record:
             self._on_transfer(record)
         else:
@@ -197,6 +196,7 @@ class Account:
             number(record["cost"]),
         )
         stage.cross_site_bytes, stage.cost = (stage.cross_site_bytes or 0) + size_bytes, stage.cost + cost
+        stage.unplaced_bytes += number(record.get("unplaced_bytes", 0))
         if "traffic_by_kind" in record:
             kinds = {str(kind): self._traffic(part) for kind, part in record["traffic_by_kind"].items()}
         else:

@@ -39,7 +39,7 @@ def left_out(account: Account) -> list[str]:
     """Return a sentence on each sort of bytes that is in no total."""
     sentences = []
     if size_bytes := account.total("unplaced_bytes"):
-        sentences.append(f"Not counted: {format_size(size_bytes)} read from sources whose site is unknown.")
+        sentences.append(f"Not counted: {format_size(size_bytes)} from or to places whose site is unknown.")
     if size_bytes := account.total("unattributed_bytes"):
         sentences.append(
             f"Not counted: {format_size(size_bytes)} of shuffles in stages that were not looked into."

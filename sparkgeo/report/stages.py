@@ -65,7 +65,7 @@ class StageAccount:
     traffic: dict[str, Traffic] = field(default_factory=dict)
     #: Whether its outcome tells the kinds of its bytes, which those of 0.1.0 do not.
     has_kinds: bool = False
-    #: What it read from sources at no known site, and from shuffles that the engine never looked into.
+    #: Its bytes from or to a place in no site, and those of shuffles that the engine never looked into.
     unplaced_bytes: float = 0.0
     unattributed_bytes: float = 0.0
 

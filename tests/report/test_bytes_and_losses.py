@@ -58,8 +58,8 @@ def log_of(tmp_path):
 @pytest.fixture
 def every_kind(log_of):
     outcome = moved(scans=(1, False), shuffles=(2, True), broadcasts=(10, True), failed=(4, False))
-    late = {"type": "transfer", "time": 111, "stage": 1, "attempt": 0, "query": "sql 1"}
-    return log_of(outcome | {"unplaced_bytes": 9 * MB}, more=[late | moved(broadcasts=(20, False))])
+    late = {"type": "transfer", "time": 111, "stage": 1, "attempt": 0, "query": "sql 1", "unplaced_bytes": MB}
+    return log_of(outcome | {"unplaced_bytes": 8 * MB}, more=[late | moved(broadcasts=(20, False))])
 
 
 def test_late_bytes_add_to_their_kind_stage_query_link_and_total(every_kind):
@@ -86,7 +86,7 @@ def test_the_text_and_the_page_have_a_line_for_each_kind(every_kind, tmp_path):
     for shown in (text, page):
         assert re.search(r"broadcasts\W+30 MB\W+30\S*\W+partly estimated", shown)
         assert re.search(r"shuffles\W+2 MB\W+2\S*\W+measured", shown)
-        assert "Not counted: 9 MB read from sources whose site is unknown." in shown
+        assert "Not counted: 9 MB from or to places whose site is unknown." in shown
     assert "Of those bytes, 25 MB are estimated." in text and "25 MB of it estimated" in page
 
 

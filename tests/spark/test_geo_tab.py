@@ -12,7 +12,6 @@ from rig import start_rig, wait_for
 
 from sparkgeo.inputs.decision_log import read_records
 from sparkgeo.report.account import Account
-from sparkgeo.report.kinds import LABELS, Traffic
 from sparkgeo.report.stages import NOTICEABLE_S
 
 pytestmark = pytest.mark.spark
@@ -81,9 +80,9 @@ def test_the_tab_the_metrics_and_the_summary(browser, tmp_path):
         metrics = dict(re.findall(r"SparkGeoPlugin_(\w+)\S* (\S+)", get("metrics/prometheus/")))
         assert int(metrics["crossSiteBytes_Count"]) == account.total("cross_site_bytes") > 0
         assert float(metrics["cost_Value"]) == pytest.approx(account.total("cost"))
-        for kind in LABELS:
-            counted = account.traffic.get(kind, Traffic()).size_bytes
-            assert int(metrics[f"{kind}CrossSiteBytes_Count"]) == counted
+        for kind, traffic in account.traffic.items():
+            assert int(metrics[f"{kind}CrossSiteBytes_Count"]) == traffic.size_bytes
+        assert re.search(r"shuffles\s.*\smeasured", seen["text"])
         assert int(metrics["estimatedBytes_Count"]) == account.all_traffic.estimated_bytes
         assert int(metrics["unplacedBytes_Count"]) == account.total("unplaced_bytes")
         assert int(metrics["slowerStages_Count"]) == len(account.slower_stages)

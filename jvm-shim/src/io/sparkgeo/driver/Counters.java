@@ -58,7 +58,6 @@ final class Counters {
         break;
       case "outcome":
         countTraffic(record);
-        unplacedBytes.inc(record.path("unplaced_bytes").asLong());
         savings.ended(record);
         tasks.inc(record.path("tasks").asLong());
         tasksPlanned.inc(record.path("tasks_planned").asLong());
@@ -94,6 +93,7 @@ final class Counters {
   private void countTraffic(JsonNode record) {
     crossSiteBytes.inc(record.path("cross_site_bytes").asLong());
     cost.add(record.path("cost").asDouble());
+    unplacedBytes.inc(record.path("unplaced_bytes").asLong());
     for (String kind : KINDS) {
       JsonNode traffic = record.path("traffic_by_kind").path(kind);
       long bytes = offDiagonal(traffic.path("bytes"));
