@@ -85,13 +85,18 @@ def test_the_tab_the_metrics_and_the_summary(browser, tmp_path):
         assert re.search(r"shuffles\s.*\smeasured", seen["text"])
         assert int(metrics["estimatedBytes_Count"]) == account.all_traffic.estimated_bytes
         assert int(metrics["unplacedBytes_Count"]) == account.total("unplaced_bytes")
-        assert int(metrics["slowerStages_Count"]) == len(account.slower_stages)
-        assert float(metrics["secondsLost_Value"]) == pytest.approx(account.total("lost_s"))
         (planned,) = [stage for stage in account.stages if stage.action]
         saved_s = float(metrics["secondsSaved_Value"]) - float(metrics["secondsLost_Value"])
         assert saved_s == pytest.approx(planned.saving.seconds, abs=NOTICEABLE_S)
         assert int(metrics["fallbacks_Count"]) == len(account.fallbacks)
         assert int(metrics["decisionTime_Count"]) == 1 == int(metrics["engineUp_Value"])
+
+        rig.run("whole_queries:slower_than_forecast")
+        account = Account(read_records(rig.application.log_dir))
+        metrics = dict(re.findall(r"SparkGeoPlugin_(\w+)\S* (\S+)", get("metrics/prometheus/")))
+        assert int(metrics["slowerStages_Count"]) == len(account.slower_stages) >= 1
+        assert float(metrics["secondsLost_Value"]) == pytest.approx(account.total("lost_s"))
+        assert "Planned, at a loss: " in get("geo/")
 
         shell_script(engine.python, "exit 3")
         engine.signal()
@@ -100,4 +105,5 @@ def test_the_tab_the_metrics_and_the_summary(browser, tmp_path):
         assert "Stages are left to Spark: the engine" in page and "The details cannot be drawn" in page
         gauges = json.loads(get("metrics/json/"))["gauges"]
         assert [gauge["value"] for name, gauge in gauges.items() if name.endswith("engineUp")] == [0]
-    assert len(re.findall(r"sparkgeo: 40 of \d+ tasks planned, 40 of those on plan; ", rig.driver_log())) == 1
+    summary = r"sparkgeo: 46 of \d+ tasks planned, 46 of those on plan; .* of the planned stages lost "
+    assert len(re.findall(summary, rig.driver_log())) == 1

@@ -42,6 +42,13 @@ def rdd_chain(spark):
         return left.join(right, 4).map(lambda pair: (pair[0] % 100, pair[1])).groupByKey(4).count()
 
 
+def slower_than_forecast(spark):
+    """With no history, its first stage is forecast at a fraction of what it sleeps."""
+    pairs = spark.sparkContext.range(0, 6, 1, 6).map(lambda key: (key, time.sleep(0.3)))
+    with sparkgeo.policy(spark, objective="cost"):
+        return pairs.partitionBy(1).count()
+
+
 def step_then_join(spark, small, large, step, lookahead):
     """Shuffle the small table once by itself, in 5 tasks, and then again to join the large one."""
     lines = spark.read.text(small).repartition(5, "value")
