@@ -4,7 +4,7 @@ import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from jobs import ROWS, padded
+from jobs import padded
 from pyspark.sql import Window
 from pyspark.sql import functions as F
 from shapes import sql_conf
@@ -69,21 +69,6 @@ def reshuffle(spark, uri, collect):
     lines = spark.sparkContext.textFile(uri, 1).map(lambda line: (line, None)).partitionBy(5)
     with sparkgeo.policy(spark, objective="cost"):
         return len(lines.collect()) if collect else lines.count()
-
-
-def long_then_short(spark):
-    def prepared(rows, reducers):
-        pairs = spark.sparkContext.range(0, rows, numSlices=6).map(lambda key: (key, os.urandom(200)))
-        shuffled = pairs.partitionBy(reducers)
-        shuffled.take(1)
-        return shuffled
-
-    with ThreadPoolExecutor(2) as threads:
-        shuffles = list(threads.map(prepared, (4 * ROWS, ROWS), (16, 8)))
-        long = threads.submit(shuffles[0].count)
-        time.sleep(0.5)
-        short = threads.submit(shuffles[1].count)
-        return [long.result(), short.result()]
 
 
 def join_after_a_shuffle(spark, broadcast_rows):
