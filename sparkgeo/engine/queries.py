@@ -11,6 +11,9 @@ from sparkgeo.model.errors import InputError
 _PAUSE_S = 1.0
 #: A SQL execution's end is announced, but the listener bus may drop the event.
 _SQL_PAUSE_S = 3600.0
+#: The shim sets this on a job whose description has secrets, which it hides before any is cut in two.
+_REDACTED_DESCRIPTION = "sparkgeo.job.description"
+_MOST_DESCRIPTION_CHARS = 200
 
 
 @dataclass(eq=False)
@@ -52,6 +55,8 @@ class Queries:
             f"sql {execution}" if execution else f"group {group}" if group else f"job {job}", now_s
         )
         query.running_stages += 1
+        redacted = properties.get(_REDACTED_DESCRIPTION, "")[:_MOST_DESCRIPTION_CHARS]
+        query.description = query.description or " ".join(redacted.split())
         try:
             query.goal, query.problem = self._default_goal.overridden_by(properties), None
         except InputError as error:

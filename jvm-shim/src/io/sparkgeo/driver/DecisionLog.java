@@ -2,13 +2,12 @@ package io.sparkgeo.driver;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import com.fasterxml.jackson.databind.JsonNode;
 import java.io.IOException;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.LinkedBlockingQueue;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FSDataOutputStream;
-import org.apache.hadoop.fs.FileSystem;
-import org.apache.hadoop.fs.LocalFileSystem;
 import org.apache.hadoop.fs.Path;
 import org.apache.spark.SparkContext;
 import org.apache.spark.scheduler.TaskSetManager;
@@ -28,19 +27,23 @@ final class DecisionLog {
 
   private final BlockingQueue<String> records = new LinkedBlockingQueue<>(MAX_QUEUED_RECORDS);
   private final Counters counters;
+  private final RecordRedactor redactor;
   private volatile boolean discarding;
   private volatile boolean warnedOfLoss;
   private Thread writer;
   /** Null until the log is opened, and if nothing shows it. */
   private RecentRecords shown;
 
-  DecisionLog(Counters counters) {
+  DecisionLog(Counters counters, RecordRedactor redactor) {
     this.counters = counters;
+    this.redactor = redactor;
   }
 
   /** Takes a line of JSON. Never waits for the file. */
-  void append(String line) {
-    counters.count(Json.read(line));
+  void append(String given) {
+    JsonNode record = Json.read(given);
+    counters.count(record);
+    String line = redactor.redact(record) ? Json.write(record) : given;
     synchronized (this) {
       if (shown != null) {
         shown.add(line);
@@ -73,11 +76,11 @@ final class DecisionLog {
                 "application",
                 "version", FORMAT_VERSION,
                 "id", applicationId,
-                "name", context.appName(),
+                "name", redactor.text(context.appName()),
                 "spark", context.version(),
                 "sparkgeo", Settings.version(),
                 "task_cpus", Double.parseDouble(context.conf().get("spark.task.cpus", "1")),
-                "settings", settings.given));
+                "settings", redactor.settings(settings.given)));
     shown = recent;
     if (shown != null) {
       shown.add(header);
@@ -92,7 +95,8 @@ final class DecisionLog {
         context.applicationAttemptId().isDefined() ? "_" + context.applicationAttemptId().get() : "";
     String name = (applicationId + attempt).replaceAll("[^\\w.-]", "_") + ".jsonl";
     Configuration hadoop = context.hadoopConfiguration();
-    writer = Daemons.start("decision-log", () -> write(folder, name, header, hadoop));
+    boolean isOurs = settings.text("log.dir") == null;
+    writer = Daemons.start("decision-log", () -> write(folder, isOurs, name, header, hadoop));
   }
 
   private static String folderOf(SparkContext context, Settings settings) {
@@ -110,8 +114,8 @@ final class DecisionLog {
     }
   }
 
-  private void write(String folder, String name, String header, Configuration hadoop) {
-    try (FSDataOutputStream out = create(new Path(folder, name), hadoop)) {
+  private void write(String folder, boolean isOurs, String name, String header, Configuration hadoop) {
+    try (FSDataOutputStream out = SharedFiles.create(new Path(folder, name), isOurs, hadoop)) {
       for (String line = header; !line.equals(END); line = records.take()) {
         out.write((line + "\n").getBytes(UTF_8));
         if (records.isEmpty()) {
@@ -125,16 +129,6 @@ final class DecisionLog {
     } finally {
       discard();
     }
-  }
-
-  private static FSDataOutputStream create(Path file, Configuration hadoop) throws IOException {
-    // A bare path is local, whatever fs.defaultFS says. The checksumming layer would not flush.
-    FileSystem files =
-        file.toUri().getScheme() == null ? FileSystem.getLocal(hadoop) : file.getFileSystem(hadoop);
-    if (files instanceof LocalFileSystem) {
-      files = ((LocalFileSystem) files).getRawFileSystem();
-    }
-    return files.create(file, false);
   }
 
   private void discard() {

@@ -2,7 +2,11 @@ package io.sparkgeo.driver;
 
 import io.sparkgeo.executor.GeoExecutorPlugin;
 import io.sparkgeo.internals.AllowedSites;
+import io.sparkgeo.internals.JobRules;
+import io.sparkgeo.internals.Redaction;
 import io.sparkgeo.internals.SchedulerHook;
+import io.sparkgeo.internals.SessionExtension;
+import io.sparkgeo.internals.ThreadProperties;
 import io.sparkgeo.internals.UiTab;
 import java.util.Collections;
 import java.util.List;
@@ -24,6 +28,7 @@ public final class GeoDriverPlugin implements DriverPlugin {
       new ScheduledThreadPoolExecutor(1, Daemons.named("watchdog"));
   private SparkContext context;
   private Settings settings;
+  private JobRules rules;
   private Counters counters;
   private DecisionLog decisions;
   private Coordinator coordinator;
@@ -37,16 +42,21 @@ public final class GeoDriverPlugin implements DriverPlugin {
     this.context = context;
     settings = new Settings(plugin.conf());
     counters = new Counters(plugin.metricRegistry(), () -> coordinator.whyNoEngine() == null);
-    decisions = new DecisionLog(counters);
+    Redaction redaction = Redaction.of(plugin.conf());
+    decisions = new DecisionLog(counters, new RecordRedactor(redaction));
     coordinator = new Coordinator(settings, decisions);
+    rules = new JobRules(context);
+    coordinator.residency.follow(rules);
     traffic = new LinkTraffic(coordinator);
     messages = new ExecutorMessages(context, coordinator, traffic);
     List<String> interpreters = Interpreters.candidates(settings, plugin.conf());
     engine = new EngineSupervisor(settings, interpreters, coordinator, counters);
     engine.start();
     try {
+      SessionExtension.addTo(context.conf());
+      ThreadProperties.install(context, redaction);
       SchedulerHook.listen(context, new EventForwarder(coordinator));
-    } catch (LinkageError e) {
+    } catch (ReflectiveOperationException | LinkageError e) {
       standDown(e);
     }
     boolean learn = settings.text("linkRates").equalsIgnoreCase("learn");
@@ -119,11 +129,11 @@ public final class GeoDriverPlugin implements DriverPlugin {
         String.format(
             "Spark %s differs inside from the versions that sparkgeo %s knows (%s)",
             context.version(), Settings.version(), cause);
-    AllowedSites rule = coordinator.residency.ofApplication;
+    AllowedSites rule = rules.ofApplication;
     if (rule != null) {
       throw new IllegalStateException(Residency.cannotEnforce(rule, why));
     }
     LOG.warn("sparkgeo: every stage is left to Spark: {}.", why);
-    context.addSparkListener(new ResidencyBackstop(context, why));
+    context.addSparkListener(new ResidencyBackstop(context, rules, why));
   }
 }

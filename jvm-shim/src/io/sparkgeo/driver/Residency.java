@@ -2,6 +2,7 @@ package io.sparkgeo.driver;
 
 import io.sparkgeo.driver.Executors.Executor;
 import io.sparkgeo.internals.AllowedSites;
+import io.sparkgeo.internals.JobRules;
 import io.sparkgeo.internals.PlacedTaskSet;
 import java.util.ArrayList;
 import java.util.List;
@@ -21,28 +22,29 @@ import scala.Option;
 final class Residency {
   private static final Logger LOG = LoggerFactory.getLogger(Residency.class);
 
-  /** Null if the application has no rule of its own. */
-  final AllowedSites ofApplication;
-
   private final Executors executors;
   private final DecisionLog decisions;
   private final long timeoutMs;
+  private volatile JobRules rules;
 
   Residency(Settings settings, Executors executors, DecisionLog decisions) {
     this.executors = executors;
     this.decisions = decisions;
-    ofApplication = AllowedSites.in(settings.given);
     timeoutMs = settings.milliseconds("residencyTimeout");
   }
 
-  /** Returns a stage's rule, or null. */
+  /** Must be called before the first stage is submitted. */
+  void follow(JobRules rules) {
+    this.rules = rules;
+  }
+
+  /** Returns a stage's rule, or null. Must be called on the DAG scheduler's thread. */
   AllowedSites ruleFor(TaskSet tasks) {
-    AllowedSites own = AllowedSites.in(tasks.properties());
-    return own == null ? ofApplication : own;
+    return rules.of(tasks);
   }
 
   static String cannotEnforce(AllowedSites rule, String why) {
-    return "sparkgeo: " + rule + " cannot be enforced: " + why + ".";
+    return "sparkgeo: " + rule + " cannot be enforced: " + why + "." + rule.explanation();
   }
 
   /** Fails a stage that the shim cannot manage, if it has a rule. Returns whether it did. */
@@ -65,9 +67,14 @@ final class Residency {
       return;
     }
     String lead = "sparkgeo: stage " + stage.manager.id() + " cannot run under " + rule + ": ";
+    if (rule.conflicts()) {
+      refuse(stage.manager, lead + "they have no site in common." + rule.explanation());
+      return;
+    }
     List<String> sites = executors.siteNames();
     if (sites != null && sites.stream().noneMatch(rule::contains)) {
-      refuse(stage.manager, lead + "the topology has no such site. It has " + String.join(", ", sites) + ".");
+      String why = "the topology has no such site. It has " + String.join(", ", sites) + ".";
+      refuse(stage.manager, lead + why + rule.explanation());
       return;
     }
     String obstacle = obstacleFor(stage);
@@ -78,9 +85,8 @@ final class Residency {
           sites == null
               ? "The topology has not been read, because " + whyNoEngine + "."
               : "Add executors there, allow another site, or raise " + Settings.PREFIX + "residencyTimeout.";
-      refuse(
-          stage.manager,
-          lead + "for " + timeoutMs + " ms, " + obstacle + ". " + whereExecutorsAre() + " " + cure);
+      String why = "for " + timeoutMs + " ms, " + obstacle + ". " + whereExecutorsAre();
+      refuse(stage.manager, lead + why + " " + cure + rule.explanation());
     }
   }
 
