@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sparkgeo.engine.homes import homes, leaves_home
+from sparkgeo.engine.homes import homes
 from sparkgeo.engine.options import Options
 from sparkgeo.engine.search import COST_TOLERANCE, Search
 from sparkgeo.engine.shim import NO_SITE
@@ -60,7 +60,7 @@ def _for_time(
     found = search.fastest(budget_s / 2 if can_roam else budget_s)
     if can_roam and found.query_end_s.max() > _LEAST_ROAMING_GAIN_S:
         found = _roam_if_it_surely_gains(snapshot, chosen, found, budget_s / 2, min_gain)
-    if _idles_sites(snapshot, timed, found, current, home):
+    if _idles_sites(snapshot, timed, found, current):
         safe = _spread_if_it_could_lose(snapshot, chosen, home, found, current, budget_s / 2)
         if safe is None:
             return current, found
@@ -97,16 +97,12 @@ def _roam_if_it_surely_gains(
     return roaming if gains else at_home
 
 
-def _idles_sites(
-    snapshot: Snapshot, timed: list[int], found: Forecast, current: Forecast, home: BoolArray
-) -> bool:
-    """Whether a stage is put in fewer sites than it would use otherwise, and not just to be at its data."""
-    for rows in (snapshot.rows[index] for index in timed):
-        sites = found.sites[rows]
-        is_by_choice = home[rows].all(axis=1).any() or leaves_home(sites, home[rows])
-        if is_by_choice and len(np.unique(sites)) < len(np.unique(current.ran_at[rows])):
-            return True
-    return False
+def _idles_sites(snapshot: Snapshot, timed: list[int], found: Forecast, current: Forecast) -> bool:
+    """Whether a stage is put in fewer sites than it would use otherwise, even if those have its data."""
+    return any(
+        len(np.unique(found.sites[rows])) < len(np.unique(current.ran_at[rows]))
+        for rows in (snapshot.rows[index] for index in timed)
+    )
 
 
 def _spread_if_it_could_lose(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparkgeo.engine.snapshot import Snapshot
-from sparkgeo.model.arrays import BoolArray, IntArray
+from sparkgeo.model.arrays import BoolArray
 
 #: A task's home is a site with this share of its input.
 _HOME_SHARE = 0.9
@@ -26,7 +26,3 @@ def homes(snapshot: Snapshot) -> BoolArray:
     home = np.vstack(rows)
     anywhere: BoolArray = home | ~home.any(axis=1, keepdims=True)
     return anywhere
-
-
-def leaves_home(sites: IntArray, home: BoolArray) -> bool:
-    return not home[np.arange(len(sites)), sites].all()

@@ -84,6 +84,13 @@ def test_a_stage_is_squeezed_into_one_site_only_if_longer_tasks_would_not_make_t
     assert (3 if engine.plan is None else np.count_nonzero(engine.counts())) == sites
 
 
+@pytest.mark.parametrize(("bytes_per_s", "is_held"), [(1e6, True), (1e7, False)])
+def test_so_is_a_scan_that_spark_would_spread(bytes_per_s, is_held):
+    engine = Engine(bytes_per_s)
+    engine.submit_scan([0] * 12, SPLIT_BYTES)
+    assert engine.plan == ([list(range(12)), [], []] if is_held else None)
+
+
 def test_a_scan_waits_for_a_lost_executor_about_as_long_as_moving_would_take():
     engine = Engine(1e6, stallTimeout="10min")
     engine.submit_scan([0] * 4, SPLIT_BYTES)

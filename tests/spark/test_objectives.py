@@ -52,8 +52,8 @@ def test_a_cpu_bound_scan_leaves_its_data_for_idle_slots_and_next_time_at_once(r
         assert run.value == 240_000
         counts = Counter(run.stage_of(12).sites.values())
         assert min(counts[site] for site in "abc") >= 2
-    first_plan = run.stage_of(12).of_type("decision")[0]["plan"]
-    assert min(len(first_plan[site]) for site in "abc") >= 2
+    tasks = sorted(run.stage_of(12).tasks.values(), key=lambda task: task["Task Info"]["Task ID"])
+    assert {rig.site_of(task["Task Info"]) for task in tasks[:6]} == set("abc")
 
 
 def test_a_second_query_is_planned_together_with_the_waiting_tasks_of_the_first(rig):

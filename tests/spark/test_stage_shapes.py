@@ -118,7 +118,8 @@ def test_input_in_no_site_is_free_to_read_anywhere(rig, tmp_path):
     stage = run.stage_of(6)
     assert "in no site" in stage.reasons[0]
     assert set(stage.sites.values()) == set(SITES)
-    assert stage.of_type("outcome")[0]["cross_site_bytes"] == 0
+    (outcome,) = stage.of_type("outcome")
+    assert "scans" not in outcome["traffic_by_kind"] and outcome["unplaced_bytes"] >= 600_000
 
 
 def test_a_barrier_stage_is_left_to_spark(rig):
