@@ -86,11 +86,11 @@ class Executors:
     def host_count(self) -> int:
         return len({executor.event["host"] for executor in self._live.values()})
 
-    def cpus(self) -> IntArray:
+    def cpus(self, without: Collection[str] = ()) -> IntArray:
         """Return each site's cores."""
         cpus = np.zeros(len(self._topology.sites), dtype=np.intp)
-        for executor in self._live.values():
-            if executor.site != NO_SITE:
+        for executor_id, executor in self._live.items():
+            if executor.site != NO_SITE and executor_id not in without:
                 cpus[executor.site] += executor.resources["cpus"]
         return cpus
 

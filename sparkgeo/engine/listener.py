@@ -188,6 +188,7 @@ class Listener:
 
     def _on_unusable(self, stage: Stage, event: Message) -> None:
         stage.unusable_executors = frozenset(event["executors"])
+        stage.departing_executors = frozenset(event["departing"])
         self.policy.cluster_changed()
 
     def _on_task_start(self, stage: Stage, event: Message) -> None:

@@ -25,7 +25,7 @@ def with_replacements(
     if stage.plan is None or stage.slots is None or stage.input is None:
         stage.emptied_s = {}
         return slots
-    is_awaited = (stage.slots > 0) & (cluster.executors.cpus() == 0)
+    is_awaited = (stage.slots > 0) & (cluster.executors.cpus(stage.departing_executors) == 0)
     if is_awaited.any():
         is_awaited &= stage.input.file_bytes[stage.waiting].any(axis=0)
     emptied_s = {site: stage.emptied_s.get(site, now_s) for site in np.flatnonzero(is_awaited).tolist()}

@@ -55,6 +55,8 @@ class Stage:
         self.goal = query.goal
         self.submitted_s: float = event["time"]
         self.unusable_executors: frozenset[str] = frozenset()
+        #: Those of them that are dead or decommissioned.
+        self.departing_executors: frozenset[str] = frozenset()
         #: [site] Where its residency rule lets it run, if it has one. The shim is what enforces that.
         self.allowed = allowed
 

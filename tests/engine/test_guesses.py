@@ -91,6 +91,14 @@ def test_so_is_a_scan_that_spark_would_spread(bytes_per_s, is_held):
     assert engine.plan == ([list(range(12)), [], []] if is_held else None)
 
 
+@pytest.mark.parametrize(("departing", "counts"), [(["0"], [4, 0, 0]), ([], [0, 2, 2])])
+def test_a_decommissioned_executor_may_be_replaced_but_an_excluded_one_is_not(departing, counts):
+    engine = Engine(1e6)
+    engine.submit_scan([0] * 4, SPLIT_BYTES)
+    engine.tell(1, shim_event("unusable", 0, executors=["0"], departing=departing))
+    assert engine.counts() == counts
+
+
 def test_a_scan_waits_for_a_lost_executor_about_as_long_as_moving_would_take():
     engine = Engine(1e6, stallTimeout="10min")
     engine.submit_scan([0] * 4, SPLIT_BYTES)

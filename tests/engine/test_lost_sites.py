@@ -29,7 +29,7 @@ def test_a_site_whose_executor_is_still_starting_is_avoided_but_not_called_lost(
     (at_b,) = [command["tasks_by_site"][1] for command in first if command["type"] == "plan"]
     if had_started_a_task:
         tell(0.1, shim_event("task_start", 0.1, task=at_b[0], executor="1", planned_site=1))
-    later = tell(1, shim_event("unusable", 1, executors=["1"]))
+    later = tell(1, shim_event("unusable", 1, executors=["1"], departing=["1"]))
     assert [command["tasks_by_site"][1] for command in later if command["type"] == "plan"] == [[]]
     assert (
         sum("site b has no executor" in command.get("message", "") for command in later) == had_started_a_task

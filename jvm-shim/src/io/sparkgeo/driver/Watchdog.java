@@ -79,14 +79,17 @@ final class Watchdog implements Runnable {
     for (Executor executor : coordinator.executors.live()) {
       if (stage.manager.canUse(executor.id, executor.host, executor.profile)) {
         sites.add(coordinator.siteOfExecutor(executor.id));
-      } else if (stage.manager.isAlive(executor.id)) {
-        // The engine hears of a dead one from the listener, and may wait for its replacement.
+      } else {
         unusable.add(executor.id);
       }
     }
     if (!unusable.equals(stage.unusableExecutors)) {
       stage.unusableExecutors = new HashSet<>(unusable);
-      coordinator.post(Json.message("unusable", "stage", stage.manager.id(), "executors", unusable));
+      // One that is dead or decommissioned may be replaced, unlike one that is excluded.
+      List<String> departing = new ArrayList<>(unusable);
+      departing.removeIf(stage.manager::isAlive);
+      coordinator.post(
+          Json.message("unusable", "stage", stage.manager.id(), "executors", unusable, "departing", departing));
     }
     return sites;
   }

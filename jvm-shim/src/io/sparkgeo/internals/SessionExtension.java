@@ -34,8 +34,12 @@ public final class SessionExtension extends AbstractFunction1<Object, BoxedUnit>
         };
     // It checks each plan before the plan can become an RDD. Once is not enough: RESET undoes the mark.
     Function1<Object, Function1<Object, BoxedUnit>> noCheck = session -> plan -> note(session);
-    Reflect.call(extensions, "injectParser", sameParser);
-    Reflect.call(extensions, "injectCheckRule", noCheck);
+    try {
+      Reflect.call(extensions, "injectParser", sameParser);
+      Reflect.call(extensions, "injectCheckRule", noCheck);
+    } catch (RuntimeException | LinkageError e) {
+      warnOnce(e);
+    }
     return BoxedUnit.UNIT;
   }
 
@@ -43,13 +47,17 @@ public final class SessionExtension extends AbstractFunction1<Object, BoxedUnit>
     try {
       SqlSession.of(session).mark();
     } catch (ReflectiveOperationException | RuntimeException | LinkageError e) {
-      if (!WARNED.getAndSet(true)) {
-        LOG.warn(
-            "sparkgeo: this Spark's sessions cannot be read ({}). A session's allowedSites may miss jobs"
-                + " outside SQL queries. Set it for the application, or use sparkgeo.policy.",
-            e.toString());
-      }
+      warnOnce(e);
     }
     return BoxedUnit.UNIT;
+  }
+
+  private static void warnOnce(Throwable cause) {
+    if (!WARNED.getAndSet(true)) {
+      LOG.warn(
+          "sparkgeo: this Spark's sessions cannot be read ({}). A session's allowedSites may miss jobs"
+              + " outside SQL queries. Set it for the application, or use sparkgeo.policy.",
+          cause.toString());
+    }
   }
 }
