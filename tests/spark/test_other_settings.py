@@ -11,7 +11,7 @@ pytestmark = pytest.mark.spark
 @pytest.fixture(scope="module")
 def batching(tmp_path_factory):
     conf = {"spark.task.cpus": "2", "spark.sparkgeo.batchWindow": "2s", "spark.sparkgeo.batchQueries": "2"}
-    # The default pool is still FIFO inside.
+    # A pool that no file describes is FIFO inside.
     conf |= {"spark.sparkgeo.order": "mean", "spark.scheduler.mode": "FAIR"}
     with start_rig(tmp_path_factory.mktemp("batching"), conf, f'driver = "b"\n{SLOW_INTO_C}') as started:
         yield started
@@ -27,7 +27,7 @@ def test_a_batch_ends_by_its_timer_or_when_it_is_full(batching):
 
 
 def test_a_short_query_overtakes_a_long_one_on_their_link(batching):
-    run = batching.run("long_then_short", pools=[None, None])
+    run = batching.run("long_then_short", pools=["same", "same"])
     assert run.value == [4 * ROWS, ROWS]
     long, short = run.stage_of(16), run.stage_of(8)
     assert long.id < short.id
