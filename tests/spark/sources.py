@@ -15,7 +15,7 @@ import sparkgeo
 
 def roll_up(spark, uri, column, v2=False):
     """Reading `payload` takes a second a task, so that idle slots elsewhere would be worth a free read."""
-    pause = "if(key % 8 = 0, length(reflect('java.lang.Thread', 'sleep', 1L)), 0)"
+    pause = "if(key % 800 = 0, length(reflect('java.lang.Thread', 'sleep', 100L)), 0)"
     group = {"key": "key", "payload": f"crc32(payload) + {pause}"}[column]
     with sql_conf(spark, {"sources.useV1SourceList": "" if v2 else "parquet"}):
         rows = spark.read.schema("key long, payload binary").parquet(uri)
