@@ -5,7 +5,7 @@ import json
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ CONF = {
     "spark.ui.retainedTasks": "100",
 }
 ROWS_PER_MAP = 200
+WIDE_GROUP = "wide"
 
 
 def observe(spark: SparkSession, maps: int, reducers: int, log_dir: str) -> dict[str, Any]:
@@ -51,14 +52,24 @@ def observe(spark: SparkSession, maps: int, reducers: int, log_dir: str) -> dict
         tiny.count()
         return time.perf_counter() - start_s
 
+    def run_wide_stage() -> None:
+        context.setJobGroup(WIDE_GROUP, "the wide stage")
+        rows.count()
+
+    def cancel_once_planned(job: Future[None], seen: int) -> None:
+        stop_s = time.monotonic() + 120
+        while len(decisions()) == seen and not job.done() and time.monotonic() < stop_s:
+            time.sleep(0.05)
+        context.cancelJobGroup(WIDE_GROUP)
+
     def while_held(probe: Callable[[], float]) -> list[float]:
-        seen, values, stop_s = len(decisions()), [], time.monotonic() + 120
-        with ThreadPoolExecutor(1) as thread:
-            job = thread.submit(rows.count)
-            while len(decisions()) == seen and not job.done() and time.monotonic() < stop_s:
+        seen, values = len(decisions()), []
+        with ThreadPoolExecutor(2) as threads:
+            # Not from this thread: a tiny job that starts just after the plan waits for the whole stage.
+            cancelled = threads.submit(cancel_once_planned, threads.submit(run_wide_stage), seen)
+            while not values or not cancelled.done():
                 values.append(probe())
                 time.sleep(0.05)
-            context.cancelAllJobs()
         return values
 
     alone_s = [tiny_job_s() for _ in range(10)]

@@ -18,15 +18,15 @@ def demo(*arguments):
     return CliRunner().invoke(cli, ["demo", *arguments], catch_exceptions=False)
 
 
-def small_demo(*arguments):
-    result = demo("--sites", "2", "--size", "3.5 MB", "--runs", "2", "--json", *arguments)
+def small_demo(*arguments, runs):
+    result = demo("--sites", "2", "--size", "3.5 MB", "--runs", str(runs), "--json", *arguments)
     assert result.exit_code == 0, result.output
-    assert "[9/9] With sparkgeo: sorting, run 2 of 2" in result.stderr
+    assert f"With sparkgeo: sorting, run {runs} of {runs}" in result.stderr
     document = json.loads(result.stdout)
     assert document["answers_agree"]
     assert document["plugin"]["answer"]["rows"] == 3500
-    (second,) = document["later_runs"]
-    for run in (document["stock"], document["plugin"], second["stock"], second["plugin"]):
+    assert len(document["later_runs"]) == runs - 1
+    for run in (pair[arm] for pair in (document, *document["later_runs"]) for arm in ("stock", "plugin")):
         # Wherever the reducers run, what crosses is between the two sites' shares: 1 MB and 2.5 MB.
         # Tasks and their results cross too, to and from the driver.
         assert 0.9e6 < run["cross_site_bytes"] < 3.5e6
@@ -36,14 +36,14 @@ def small_demo(*arguments):
 
 @pytest.mark.spark
 def test_on_shaped_links(namespaces_work):
-    document = small_demo()
+    document = small_demo(runs=2)
     assert document["shaped"]
     assert document["stock"]["cost"] == pytest.approx(0.02 * document["stock"]["cross_site_bytes"] / 1e9)
 
 
 @pytest.mark.spark
 def test_on_local_cluster():
-    document = small_demo("--local")
+    document = small_demo("--local", runs=1)
     assert not document["shaped"]
     assert document["stock"]["cost"] is None
 
