@@ -3,7 +3,10 @@ PYTHON ?= python3
 VENV ?= .venv
 SPARK ?= 3.5
 OTHER_VENV = .venv-spark$(SPARK)
+WORKERS ?= 2
 PYTEST_ARGS ?=
+PYTEST = -m pytest --numprocesses $(WORKERS) --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)
+QUICK = quick or not (spark or spark4 or slow)
 
 JAR := sparkgeo/sparkgeo.jar
 # Folders are listed too, so that removing a source file rebuilds the jar.
@@ -13,12 +16,13 @@ PACKAGING := setup.cfg setup.py pyproject.toml
 # A Spark of the user's own would be used in place of the one installed here.
 unexport SPARK_HOME PYSPARK_DRIVER_PYTHON
 
-.PHONY: help demo test test-spark bench soak lint docs jar jdk clean
+.PHONY: help demo test test-all test-spark bench soak lint docs jar jdk clean
 
 help:
 	@echo "make demo          run one job without and with the plugin"
-	@echo "make test          run the tests on the newest Spark 4"
-	@echo "make test-spark    run the tests that start Spark on Spark 3.5, or SPARK=4.1, with the same jar"
+	@echo "make test          run the quick tests, on the newest Spark 4"
+	@echo "make test-all      run all tests, on Spark 4 and 3.5"
+	@echo "make test-spark    run the tests that need Spark on Spark 3.5, or SPARK=4.1, with the same jar"
 	@echo "make bench         run or resume the benchmark suite, or only SCENARIOS=sort"
 	@echo "make soak          run 2,000 queries with random faults"
 	@echo "make lint          check style, types, Java warnings and import layers"
@@ -30,10 +34,14 @@ demo: $(JAR)
 	PATH="$(abspath $(VENV))/bin:$$PATH" $(VENV)/bin/sparkgeo demo
 
 test: $(JAR)
-	$(VENV)/bin/python -m pytest $(PYTEST_ARGS)
+	$(VENV)/bin/python $(PYTEST) -m "$(QUICK)"
+
+test-all: test $(OTHER_VENV)/.installed
+	$(VENV)/bin/python $(PYTEST) -m "not ($(QUICK))"
+	$(OTHER_VENV)/bin/python $(PYTEST) -m "spark and not one_spark"
 
 test-spark: $(JAR) $(OTHER_VENV)/.installed
-	$(OTHER_VENV)/bin/python -m pytest -m "spark$(if $(filter 4.%,$(SPARK)), or spark4)" $(PYTEST_ARGS)
+	$(OTHER_VENV)/bin/python $(PYTEST) -m "spark$(if $(filter 4.%,$(SPARK)), or spark4)"
 
 bench: $(JAR)
 	PATH="$(abspath $(VENV))/bin:$$PATH" $(VENV)/bin/python benchmarks/bench.py $(SCENARIOS) $(BENCH_ARGS)
@@ -46,6 +54,7 @@ lint: $(VENV)/.installed
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/python jvm-shim/build_jar.py --strict
+	$(VENV)/bin/python jvm-shim/check_layers.py
 	$(VENV)/bin/lint-imports
 
 docs: $(VENV)/.installed

@@ -1,6 +1,7 @@
-"""Adds the jar to the build. The package's metadata is in setup.cfg."""
+"""Adds the jar and the demo's topology to the build. The package's metadata is in setup.cfg."""
 
 import runpy
+import shutil
 from pathlib import Path
 
 from setuptools import setup
@@ -17,6 +18,8 @@ class BuildWithJar(build_py):
         top = ROOT if self.editable_mode else Path(self.build_lib)
         build_jar = runpy.run_path(str(ROOT / "jvm-shim" / "build_jar.py"))["build_jar"]
         build_jar(top / "sparkgeo" / "sparkgeo.jar")
+        if not self.editable_mode:
+            shutil.copy(ROOT / "conf" / "six-regions.toml", top / "sparkgeo" / "testbed")
 
 
 setup(cmdclass={"build_py": BuildWithJar})

@@ -18,7 +18,7 @@ from typing import TypeVar
 import numpy as np
 from planner_workloads import fair_problem, stage_problem
 
-from sparkgeo.model.evaluate import evaluate_fair
+from sparkgeo.model.timing.evaluate import evaluate_fair
 from sparkgeo.planners import plan_fair, plan_stage
 
 Result = TypeVar("Result")

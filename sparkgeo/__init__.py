@@ -8,8 +8,8 @@ from sparkgeo.model.errors import Infeasible, InputError
 
 if TYPE_CHECKING:
     from sparkgeo.inputs.decision_log import load_decision_log
-    from sparkgeo.inputs.problems import ProblemFile, load_problem
-    from sparkgeo.inputs.topology import load_topology
+    from sparkgeo.inputs.problems.tasks import ProblemFile, load_problem
+    from sparkgeo.inputs.topology.file import load_topology
     from sparkgeo.launch.query_policy import policy
     from sparkgeo.launch.session import configure
     from sparkgeo.model.dag import Dag, DagPlan, DeadlineMissed, Edge, QueriesPlan, Query
@@ -59,7 +59,7 @@ _MODULE_OF = {
     "Query": "model.dag",
     "Network": "model.network",
     "Placement": "model.tasks",
-    "ProblemFile": "inputs.problems",
+    "ProblemFile": "inputs.problems.tasks",
     "ShufflePlan": "model.shuffle",
     "ShuffleSplit": "model.shuffle",
     "Site": "model.topology",
@@ -67,8 +67,8 @@ _MODULE_OF = {
     "Topology": "model.topology",
     "configure": "launch.session",
     "load_decision_log": "inputs.decision_log",
-    "load_problem": "inputs.problems",
-    "load_topology": "inputs.topology",
+    "load_problem": "inputs.problems.tasks",
+    "load_topology": "inputs.topology.file",
     "plan_dag": "planners",
     "plan_fair": "planners",
     "plan_queries": "planners",

@@ -16,6 +16,21 @@ settings.register_profile("sparkgeo", deadline=None, derandomize=True)
 settings.load_profile("sparkgeo")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A worker gets whole files, and all files that share a cluster. So each starts only once."""
+    shared = {
+        item.path: name for item in items for name in ("rig", "cluster_rig") if name in item.fixturenames
+    }
+    with_spark = {
+        item.path for item in items if {"spark", "spark4"} & {mark.name for mark in item.iter_markers()}
+    }
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(shared.get(item.path, item.path.stem)))
+    # The longest go first, so that both workers end at about the same time.
+    items.sort(key=lambda item: (item.path not in with_spark, shared.get(item.path, "~")))
+
+
 def _fail_if_skipped_under_ci(report):
     if os.environ.get("CI") and report.skipped and not hasattr(report, "wasxfail"):
         report.outcome = "failed"

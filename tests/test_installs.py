@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[1]
 SOURCES = ["LICENSE", "MANIFEST.in", "README.md", "pyproject.toml", "setup.cfg", "setup.py", ".gitignore"]
 
@@ -22,7 +23,7 @@ def run(*command, cwd, **environment):
 @pytest.fixture
 def source(tmp_path):
     source = tmp_path / "source"
-    for name in ("sparkgeo", "jvm-shim"):
+    for name in ("sparkgeo", "jvm-shim", "conf"):
         shutil.copytree(
             ROOT / name, source / name, ignore=shutil.ignore_patterns("*.jar", ".*", "__pycache__")
         )
@@ -60,7 +61,8 @@ def test_an_installation_runs(kind, source, tmp_path):
     target = tmp_path.resolve() / "target"
     install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation"]
     run(*install, "--no-cache-dir", "--target", target, package(kind, source), cwd=tmp_path)
-    assert files_in(target / "sparkgeo") == files_in(source / "sparkgeo") | {Path("sparkgeo.jar")}
+    built = {Path("sparkgeo.jar"), Path("testbed", "six-regions.toml")}
+    assert files_in(target / "sparkgeo") == files_in(source / "sparkgeo") | built
     shutil.rmtree(source)
 
     def sparkgeo(*arguments):

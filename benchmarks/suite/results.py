@@ -20,6 +20,7 @@ _ROOT = Path(__file__).parents[2]
 _MEASURED_CODE = (
     "sparkgeo/engine",
     "sparkgeo/model",
+    "sparkgeo/placement",
     "sparkgeo/planners",
     "jvm-shim/src",
     "sparkgeo/testbed",

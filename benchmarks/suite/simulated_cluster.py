@@ -2,10 +2,10 @@
 
 This plays the shim and Spark: it sends the engine its usual events, and obeys its commands after the
 wall-clock time that the engine really took. Each link serves fetches in turn, and a task holds its slot while
-it fetches.
+it fetches. It queues fetches by itself, and not with `sparkgeo.model.timing`, on purpose: this is what checks
+that model, and a fault that both shared would go unseen.
 """
 
-import base64
 import heapq
 import time
 from collections import deque
@@ -16,12 +16,16 @@ import numpy as np
 from sparkgeo import Topology
 from sparkgeo.engine.listener import Listener
 from sparkgeo.engine.options import Options
-from sparkgeo.engine.shim import NO_SITE, Commands, Message
+from sparkgeo.engine.protocol.commands import Command, Leave, Plan
+from sparkgeo.engine.protocol.events import Event, TaskEnd, TaskStart
+from sparkgeo.engine.protocol.facts import Metrics
+from sparkgeo.engine.protocol.outbox import Outbox
 from sparkgeo.model.arrays import FloatArray
+from sparkgeo.model.tasks import NO_SITE
+from suite.shim_events import LOCALITY_WAIT_S, STAGE, executor_events, submission_events
 
-STAGE = "1.0"
-#: Spark prefers a host with this share of a reducer's input, and waits this long for it.
-PREFERRED_SHARE, LOCALITY_WAIT_S = 0.2, 3.0
+#: Spark prefers a host with this share of a reducer's input.
+PREFERRED_SHARE = 0.2
 #: Spark computes no preferences for a shuffle with this many reducers.
 NO_PREFERENCES_FROM = 1000
 #: The share of a task's computing that has to wait for its last byte.
@@ -66,7 +70,7 @@ class _Spark:
     def __init__(self, stage: ReduceStage, seed: int) -> None:
         self._stage = stage
         tasks, sites = stage.input_bytes.shape
-        self.events: list[Message] = []
+        self.events: list[Event] = []
         self.running: list[tuple[float, int, int, float]] = []
         self.waiting_count, self.cross_site_bytes = tasks, 0.0
         self.held_until_s = 0.0
@@ -109,13 +113,12 @@ class _Spark:
         while self.running and self.running[0][0] <= now_s:
             end_s, task, site, start_s = heapq.heappop(self.running)
             self._free.append(site)
-            metrics = {
-                "succeeded": True,
-                "slot_s": end_s - start_s,
-                "fetch_wait_s": end_s - start_s - self._stage.compute_s[task],
-                "shuffle_read_bytes": self._stage.input_bytes[task].sum(),
-            } | dict.fromkeys(("shuffle_write_bytes", "result_bytes", "input_bytes", "input_records"), 0)
-            self.events.append(shim_event("task_end", end_s, task=task, executor=str(site), **metrics))
+            slot_s = end_s - start_s
+            metrics = Metrics(
+                fetch_wait_s=slot_s - self._stage.compute_s[task],
+                shuffle_read_bytes=round(self._stage.input_bytes[task].sum()),
+            )
+            self.events.append(TaskEnd(STAGE, task, str(site), True, slot_s, metrics, time_s=end_s))
 
     def _offer_all_again(self) -> None:
         self._free.extend(self._refused)
@@ -140,37 +143,35 @@ class _Spark:
         self.waiting_count -= 1
         self.cross_site_bytes += input_bytes.sum() - input_bytes[site]
         planned_site = NO_SITE if self._plan is None else site
-        self.events.append(
-            shim_event("task_start", now_s, task=task, executor=str(site), planned_site=planned_site)
-        )
+        self.events.append(TaskStart(STAGE, task, str(site), planned_site, time_s=now_s))
 
 
 class _Engine:
     """Like the real loop, it takes all the events that came while it was thinking."""
 
     def __init__(self, stage: ReduceStage, spark: _Spark) -> None:
-        self._spark, self._commands = spark, Commands()
-        options = Options.parse({"spark.sparkgeo.history": "none"}, stage.topology.network)
-        self._listener = Listener(stage.topology, options, self._commands)
+        self._spark, self._outbox = spark, Outbox()
+        options = Options.parse({"spark.sparkgeo.history": "none"})
+        self._listener = Listener(stage.topology, options, self._outbox)
         for event in executor_events(stage.topology, stage.slots_per_site):
             self._listener.handle(event)
-        spark.events += submission_events(stage, spark.preferred)
-        spark.held_until_s = options.decision_timeout_s
+        spark.events += submission_events(stage.input_bytes, spark.preferred)
+        spark.held_until_s = options.tuning.decision_timeout_s
         self.first_decision_s = self.spent_s = self._busy_until_s = self._wake_s = 0.0
-        self._unsent: list[Message] = []
+        self._unsent: list[Command] = []
 
     def next_step_s(self) -> float:
         if self._unsent:
             return self._busy_until_s
-        first_event_s = self._spark.events[0]["time"] if self._spark.events else np.inf
+        first_event_s = self._spark.events[0].time_s if self._spark.events else np.inf
         return max(self._busy_until_s, min(self._wake_s, first_event_s + LINGER_S))
 
     def step(self, now_s: float) -> None:
         if now_s < self.next_step_s():
             return
         for command in self._unsent:
-            if command["type"] in ("plan", "leave"):
-                self._spark.obey(command.get("tasks_by_site"), now_s)
+            if isinstance(command, Plan | Leave):
+                self._spark.obey(command.tasks_by_site if isinstance(command, Plan) else None, now_s)
         events, self._spark.events = self._spark.events, []
         started_s = time.perf_counter()
         for event in events:
@@ -178,69 +179,7 @@ class _Engine:
         self._listener.catch_up(now_s)
         idle_s = self._listener.idle_s(now_s)
         took_s = time.perf_counter() - started_s
-        self._unsent = self._commands.take()
+        self._unsent = self._outbox.take()
         self.first_decision_s = self.first_decision_s or took_s
         self.spent_s += took_s
         self._busy_until_s, self._wake_s = now_s + took_s, now_s + max(took_s, idle_s)
-
-
-def executor_events(topology: Topology, slots: int) -> list[Message]:
-    """Return one executor for each site, with the site's index as its id."""
-    alike = {"profile": 0, "resources": {"cpus": slots}}
-    return [
-        shim_event("executor", 0, id=str(site), host=name, declared_site=name, **alike)
-        for site, name in enumerate(topology.network.sites)
-    ]
-
-
-def submission_events(stage: ReduceStage, preferred: np.ndarray) -> list[Message]:
-    tasks, sites = stage.input_bytes.shape
-    facts = {
-        **dict.fromkeys(("name", "description"), ""),
-        **dict.fromkeys(("shuffle", "allowedSites")),
-        **{
-            "job": 0,
-            "taskCount": tasks,
-            "scheduling": {
-                "localityWaits": {"NODE_LOCAL": LOCALITY_WAIT_S},
-                "alwaysResetsWait": False,
-                "racks": 0,
-                "pool": "",
-                "poolWeight": 1,
-                "poolMinShare": 0,
-                "poolIsFifo": True,
-            },
-            "needs": {"cpus": 1},
-            "profiles": [0],
-            "properties": {},
-        },
-    }
-    origins = [
-        {"kind": kind, "sites": [site], "hosts": [], "executors": {}, "folder": None, "scan": None}
-        for kind in ("shuffle", "preference")
-        for site in range(sites)
-    ]
-    cells = [np.nonzero(table) for table in (stage.input_bytes, preferred)]
-    rows = np.rec.fromarrays(
-        [
-            np.concatenate([cells[0][0], cells[1][0]]),
-            np.concatenate([cells[0][1], cells[1][1] + sites]),
-            np.concatenate([stage.input_bytes[cells[0]], np.zeros(len(cells[1][0]))]),
-        ],
-        dtype=">i4,>i4,>i8",
-    )
-    table = {
-        "rows": base64.b64encode(rows.tobytes()).decode(),
-        "origins": origins,
-        "shuffles": [0],
-        "lineageHash": 0,
-        "scans": [],
-    }
-    return [
-        shim_event("stage", 0, facts=facts, started=[]),
-        shim_event("input", 0, input=table, samples=[], graph=[]),
-    ]
-
-
-def shim_event(kind: str, time_s: float, **fields: object) -> Message:
-    return {"type": kind, "time": time_s, "stage": STAGE, **fields}

@@ -31,7 +31,7 @@ def measure(plugin: bool, conf: Mapping[str, str]) -> Run:
     compileall.compile_dir(Path(sparkgeo.__file__).parent, quiet=1)
     settings = {"spark.master": "local[2]", **conf}
     if plugin:
-        settings |= plugin_conf(settings, Path(demo.__file__).with_name("six-regions.toml"))
+        settings |= plugin_conf(settings, demo.six_regions_file())
     environment = os.environ | {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
     with tempfile.TemporaryDirectory() as folder:
         (script := Path(folder, "start.py")).write_text(_APPLICATION)

@@ -1,6 +1,5 @@
 """The `sparkgeo` command: one thin module a command."""
 
-import importlib
 import io
 import logging
 import signal
@@ -10,26 +9,17 @@ from typing import Any
 import click
 
 from sparkgeo._version import __version__
+from sparkgeo.cli.modules import ModuleGroup
 from sparkgeo.model.errors import Infeasible, InputError
 from sparkgeo.model.wording import printable
 
 EXIT_INFEASIBLE = 1
 EXIT_BAD_INPUT = 2
 
-#: Each is defined in the module of the same name, which is imported only when it is needed.
 _COMMANDS = ("bandwidth", "demo", "doctor", "jar", "plan", "report", "submit", "topology", "whatif")
 
 
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
-            return None
-        command: click.Command = getattr(importlib.import_module(f"{__name__}.{cmd_name}"), cmd_name)
-        return command
-
+class _Commands(ModuleGroup):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -44,7 +34,9 @@ class _Commands(click.Group):
         ctx.exit(status)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands, package=__name__, names=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, message="sparkgeo %(version)s")
 def cli() -> None:
     """Network-aware task placement for stock Apache Spark.

@@ -21,8 +21,8 @@ from sparkgeo.inputs.bandwidth import stored
 from sparkgeo.inputs.bandwidth.by_site import EndSites
 from sparkgeo.inputs.bandwidth.detect import parse_unit, read_measurements
 from sparkgeo.inputs.bandwidth.readings import Measurements
-from sparkgeo.inputs.files import matching_files
-from sparkgeo.inputs.topology import load_sites
+from sparkgeo.inputs.text.files import matching_files
+from sparkgeo.inputs.topology.file import load_sites
 from sparkgeo.measure.machines import SSH, Machine, machine_at
 from sparkgeo.measure.survey import step_count, survey
 from sparkgeo.model.errors import InputError

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import click
 
 from sparkgeo.cli.output import counted, json_option, print_json, print_line
-from sparkgeo.inputs.host_names import HostNames
-from sparkgeo.inputs.topology import load_topology
+from sparkgeo.inputs.topology.file import load_topology
+from sparkgeo.inputs.topology.host_names import HostNames
 from sparkgeo.launch.checks import Finding, check_installation
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.topology import Topology

@@ -7,9 +7,11 @@ from sparkgeo.inputs.decision_log import read_records
 from sparkgeo.model.units import format_cost, format_seconds, format_size
 from sparkgeo.report.account import Account
 from sparkgeo.report.application import application_json, application_page, left_out, stages_by_reason
+from sparkgeo.report.gathering import gather
 from sparkgeo.report.heat_map import heat_map
 from sparkgeo.report.kinds import label
 from sparkgeo.report.page import write_page
+from sparkgeo.report.site_rows import site_rows
 from sparkgeo.report.stages import placement
 
 _MOST_ROWS = 20
@@ -21,7 +23,7 @@ _MOST_ROWS = 20
 @json_option
 def report(log_dir: str, html: str | None, as_json: bool) -> None:
     """Show what the plugin did. LOG_DIR is a decision log, or a folder whose latest one is read."""
-    account = Account(read_records(log_dir))
+    account = gather(read_records(log_dir))
     if html is not None:
         write_page(html, application_page(account))
     if as_json:
@@ -75,7 +77,7 @@ def _print_sites(account: Account) -> None:
                 if row["site"]
                 else ["-"] * 3
             )
-            for row in account.site_rows()
+            for row in site_rows(account)
         ),
     )
     if busiest := heat_map(account.sites, account.traffic_bytes, account.link_use()).busiest:

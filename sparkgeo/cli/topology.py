@@ -16,10 +16,10 @@ from sparkgeo.cli.output import (
     print_table,
     write_atomically,
 )
-from sparkgeo.inputs import topology_text
 from sparkgeo.inputs.bandwidth.detect import read_measurements
 from sparkgeo.inputs.event_logs.events import EventLog, looks_like_event_log
-from sparkgeo.inputs.topology import load_topology
+from sparkgeo.inputs.topology import writing
+from sparkgeo.inputs.topology.file import load_topology
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.network import Network
 from sparkgeo.model.topology import Topology
@@ -70,9 +70,9 @@ def init(files: tuple[str, ...], out: str | None, unit: str | None) -> None:
     if len(logs) > 1:
         raise InputError(f"{logs[0]} and {logs[1]} are both event logs. Give one.")
     unit = checked_unit(unit)
-    text = topology_text.draft(
+    text = writing.draft(
         {file: read_measurements(file, unit) for file in files if file not in logs},
-        topology_text.sites_in_event_log(EventLog(logs[0])) if logs else [],
+        writing.sites_in_event_log(EventLog(logs[0])) if logs else [],
         unit,
         out and os.path.dirname(os.path.abspath(out)),
     )
@@ -91,7 +91,7 @@ def init(files: tuple[str, ...], out: str | None, unit: str | None) -> None:
 @click.argument("file")
 def flatten(file: str) -> None:
     """Print a topology as one JSON file, measurements included."""
-    print_json(topology_text.as_document(load_topology(file)))
+    print_json(writing.as_document(load_topology(file)))
 
 
 def _links(network: Network) -> list[tuple[str, str, float, float]]:

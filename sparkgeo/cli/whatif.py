@@ -5,7 +5,7 @@ import click
 from sparkgeo.cli.output import json_option, print_json, print_line, print_note, print_table, progress_bar
 from sparkgeo.inputs.event_logs.events import EventLog
 from sparkgeo.inputs.event_logs.run import LoggedRun
-from sparkgeo.inputs.topology import load_topology
+from sparkgeo.inputs.topology.file import load_topology
 from sparkgeo.model.tasks import Objective
 from sparkgeo.model.units import format_cost, format_seconds, format_size
 from sparkgeo.report.page import write_page

@@ -5,16 +5,18 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-from sparkgeo.model.network import Network
 from sparkgeo.model.tasks import Objective
+from sparkgeo.placement.tuning import Tuning
 from sparkgeo.settings import POLICY_PREFIX, PREFIX, declared_settings, parse_settings
 
-_NEGLIGIBLE_TRANSFER_S = 0.1
-_MOST_NEGLIGIBLE_BYTES = 1e6
-_TASKS_PER_PLAN_TIME = 1000
 _DEFAULT_BATCH_WINDOW_S = 1.0
+
+
+def query_keys(name: str) -> tuple[str, str]:
+    """Return the local properties that set a setting for one query, the stronger first."""
+    return POLICY_PREFIX + name, PREFIX + name
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Goal:
         """Raises InputError if one of a stage's local properties is bad."""
 
         def value(name: str, default: object) -> Any:
-            text = properties.get(POLICY_PREFIX + name) or properties.get(PREFIX + name)
+            text = next(filter(None, map(properties.get, query_keys(name))), None)
             return declared_settings()[name].parse(text) if text else default
 
         return Goal(
@@ -48,42 +50,26 @@ class Goal:
 class Options:
     enforce: bool
     goal: Goal
-    order: Literal["fair", "mean"]
+    tuning: Tuning
     history_path: Path | None
     batch_window_s: float
     batch_queries: float
-    min_input_bytes: int
-    min_gain: float
-    plan_s: float
-    decision_timeout_s: float
     stall_timeout_s: float
 
     @staticmethod
-    def parse(raw: Mapping[str, str], network: Network) -> "Options":
+    def parse(raw: Mapping[str, str]) -> "Options":
         """Raises InputError, naming the setting and the cure."""
         settings = parse_settings(raw)
-        min_input_bytes = settings["minInput"]
-        if min_input_bytes is None:
-            slowest_bytes = network.path_bytes_per_s.min() * _NEGLIGIBLE_TRANSFER_S
-            min_input_bytes = min(slowest_bytes, _MOST_NEGLIGIBLE_BYTES)
         return Options(
             enforce=settings["mode"] == "enforce",
             goal=Goal(settings["objective"], settings["deadline"], settings["lookahead"]),
-            order=settings["order"],
+            tuning=Tuning.of(settings),
             history_path=_history_path(settings["history"]),
             batch_window_s=settings["batchWindow"]
             or (_DEFAULT_BATCH_WINDOW_S if settings["batchQueries"] else 0),
             batch_queries=settings["batchQueries"] or math.inf,
-            min_input_bytes=int(min_input_bytes),
-            min_gain=settings["minGain"],
-            plan_s=settings["planTime"],
-            decision_timeout_s=settings["decisionTimeout"],
             stall_timeout_s=settings["stallTimeout"],
         )
-
-    def plan_budget_s(self, task_count: int) -> float:
-        scaled_s = self.plan_s * task_count / _TASKS_PER_PLAN_TIME
-        return max(self.plan_s, min(scaled_s, self.decision_timeout_s / 4))
 
 
 def _history_path(setting: str | None) -> Path | None:

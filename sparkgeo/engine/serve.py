@@ -3,9 +3,15 @@
 import logging
 import time
 
-from sparkgeo.engine.hosts import site_rules
+import msgspec
+
+from sparkgeo.engine.decide.terms import least_input, ready, site_rules
 from sparkgeo.engine.options import Options
-from sparkgeo.engine.shim import Commands, Connection, Message
+from sparkgeo.engine.protocol.commands import BadSetting, BadTopology, GoodTopology, Info, Restart
+from sparkgeo.engine.protocol.connection import Connection
+from sparkgeo.engine.protocol.events import Stop
+from sparkgeo.engine.protocol.message import Greeting
+from sparkgeo.engine.protocol.outbox import Outbox
 from sparkgeo.engine.topology_watch import TopologyWatch, pack, unpack
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.topology import Topology
@@ -15,44 +21,37 @@ from sparkgeo.settings import unknown_settings
 class _ToDriverLog(logging.Handler):
     """Passes on the readers' warnings, such as of a skipped iperf run."""
 
-    def __init__(self, commands: Commands) -> None:
+    def __init__(self, outbox: Outbox) -> None:
         super().__init__(logging.WARNING)
-        self._commands = commands
+        self._outbox = outbox
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._commands.warn(record.getMessage())
+        self._outbox.warn(record.getMessage())
 
 
-def serve(greeting: Message) -> None:
-    connection = Connection(greeting["address"], greeting["port"], greeting["token"])
-    commands = Commands()
-    logging.getLogger("sparkgeo").addHandler(_ToDriverLog(commands))
-    watch = TopologyWatch(greeting["topology"], commands.warn)
-    problem = "bad_topology"
+def serve(first_line: object) -> None:
+    greeting = msgspec.convert(first_line, Greeting)
+    connection, outbox = Connection(greeting), Outbox()
+    logging.getLogger("sparkgeo").addHandler(_ToDriverLog(outbox))
+    watch = TopologyWatch(greeting.topology, outbox.warn)
+    complaint: type[BadTopology | BadSetting] = BadTopology
     try:
-        topology = _first_topology(watch, greeting.get("last_good_topology"))
-        commands.add("sites", sites=site_rules(topology))
-        commands.add("good_topology", packed=pack(topology))
-        problem = "bad_setting"
-        options = Options.parse(greeting["settings"], topology.network)
+        topology = _first_topology(watch, greeting.last_good_topology)
+        outbox.add(site_rules(topology))
+        outbox.add(GoodTopology(pack(topology)))
+        complaint = BadSetting
+        options = Options.parse(greeting.settings)
     except InputError as error:
-        commands.add(problem, message=str(error))
-        connection.send(commands)
+        outbox.add(complaint(str(error)))
+        connection.send(outbox)
         return
-    for warning in unknown_settings(greeting["settings"]):
-        commands.warn(warning)
-    commands.add(
-        "ready",
-        sites=topology.network.sites,
-        min_input_bytes=options.min_input_bytes,
-        enforce=options.enforce,
-        objective=options.goal.objective,
-        decision_timeout_s=options.decision_timeout_s + options.batch_window_s,
-        stall_timeout_s=options.stall_timeout_s,
-    )
-    connection.send(commands)
+    for warning in unknown_settings(greeting.settings):
+        outbox.warn(warning)
+    outbox.add(least_input(options, topology.network, congested=False))
+    outbox.add(ready(options, topology.network))
+    connection.send(outbox)
     watch.start()
-    _listen(connection, commands, watch, topology, options)
+    _listen(connection, outbox, watch, topology, options)
 
 
 def _first_topology(watch: TopologyWatch, last_good: str | None) -> Topology:
@@ -66,26 +65,25 @@ def _first_topology(watch: TopologyWatch, last_good: str | None) -> Topology:
 
 
 def _listen(
-    connection: Connection, commands: Commands, watch: TopologyWatch, topology: Topology, options: Options
+    connection: Connection, outbox: Outbox, watch: TopologyWatch, topology: Topology, options: Options
 ) -> None:
-    # Spark's start-up waits for "ready", so the solvers load after it, while executors start.
+    # Spark's start-up waits for `Ready`, so the solvers load after it, while executors start.
     from sparkgeo.engine.listener import Listener
 
-    listener = Listener(topology, options, commands)
+    listener = Listener(topology, options, outbox)
     while True:
-        connection.send(commands)
+        connection.send(outbox)
         for event in connection.poll(listener.idle_s(time.time())):
-            if event["type"] == "stop":
+            if isinstance(event, Stop):
                 listener.finish(time.time())
-                connection.send(commands)
+                connection.send(outbox)
                 return
             listener.handle(event)
         if changed := watch.take_changed():
-            commands.add("good_topology", packed=pack(changed))
+            outbox.add(GoodTopology(pack(changed)))
             if changed.sites == topology.sites:
                 listener.use_topology(changed)
-                commands.add("info", message="the topology has changed, and its new figures are in use.")
+                outbox.add(Info("the topology has changed, and its new figures are in use."))
             else:
-                # All state is by site, and a new engine is told all of it afresh.
-                commands.add("restart")
+                outbox.add(Restart())
         listener.catch_up(time.time())

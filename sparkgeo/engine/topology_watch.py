@@ -11,8 +11,8 @@ from dataclasses import astuple, fields
 
 import numpy as np
 
-from sparkgeo.inputs.files import matching_files
-from sparkgeo.inputs.topology import TopologyFile
+from sparkgeo.inputs.text.files import matching_files
+from sparkgeo.inputs.topology.file import TopologyFile
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.network import Network
 from sparkgeo.model.topology import Site, Topology

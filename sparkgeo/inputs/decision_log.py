@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sparkgeo.inputs.files import FilePath, marked_encoding
+from sparkgeo.inputs.text.files import FilePath, marked_encoding
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.wording import printable
 

@@ -13,7 +13,7 @@ from pyspark.sql import SparkSession
 
 from sparkgeo.settings import POLICY_PREFIX, PREFIX
 
-_EXTENSION_CLASS = "io.sparkgeo.internals.SessionExtension"
+_EXTENSION_CLASS = "io.sparkgeo.internals.sql.SessionExtension"
 #: Several clients can share a session, and their threads' numbers may be the same.
 _CLIENT = uuid.uuid4().hex
 

@@ -58,7 +58,7 @@ def plugin_conf(
         InputError: the topology or a setting is bad, or the jar is missing.
     """
     # Late, because it brings in numpy and `sparkgeo jar` is run for every submission.
-    from sparkgeo.inputs.topology import TopologyFile
+    from sparkgeo.inputs.topology.file import TopologyFile
 
     file = TopologyFile(topology)
     _check_settings(conf, file.topology())

@@ -7,6 +7,8 @@ from sparkgeo.model.arrays import BoolArray, FloatArray, IntArray
 from sparkgeo.model.network import Network
 
 Objective = Literal["time", "cost"]
+#: The site of an executor that has none, and of a task that has no planned one.
+NO_SITE = -1
 
 
 @dataclass(frozen=True, eq=False)

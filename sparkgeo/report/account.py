@@ -1,65 +1,47 @@
-"""What an application did, gathered from its decision log."""
+"""What an application did, and its totals."""
 
-import contextlib
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import defaultdict
+from dataclasses import dataclass, field
 from typing import Any
 
-from sparkgeo.inputs.decision_log import Record
-from sparkgeo.model.network import BYTES_PER_GB
-from sparkgeo.model.units import format_seconds
 from sparkgeo.report import savings
-from sparkgeo.report.kinds import LABELS, UNSPLIT, Traffic, summed
-from sparkgeo.report.records import Link, by_link, number
-from sparkgeo.report.stages import Estimate, Forecasts, QueryAccount, StageAccount, phases
+from sparkgeo.report.kinds import LABELS, Traffic, summed
+from sparkgeo.report.records import Link
+from sparkgeo.report.stages import QueryAccount, StageAccount, phases
 
 
+@dataclass(frozen=True)
+class ExecutorAccount:
+    site: str | None
+    host: str
+    slots: int
+    is_live: bool = True
+
+
+@dataclass(eq=False)
 class Account:
-    def __init__(self, records: Iterable[Record]) -> None:
-        self.application: dict[str, str] = {}
-        self.observing = False
-        self.sites: list[str] = []
-        self.bytes_per_s: dict[Link, float] = {}
-        #: Of all kinds.
-        self.traffic_bytes: dict[Link, float] = defaultdict(float)
-        self.fallbacks: list[tuple[StageAccount, str]] = []
-        self.refusals: list[tuple[StageAccount, str]] = []
-        self._stages: dict[tuple[int, int], StageAccount] = {}
-        self._executors: dict[str, tuple[str | None, str, int]] = {}
-        self._removed: set[str] = set()
-        self._objectives: dict[str, str] = {}
-        self._ended: list[QueryAccount] = []
-        self._open: dict[str, list[StageAccount]] = defaultdict(list)
-        self._task_cpus = 1.0
-        self._price_per_gb: dict[Link, float] = {}
-        for record in records:
-            # A record that lacks a key, or has the wrong kind of value, is as good as a damaged line.
-            with contextlib.suppress(LookupError, TypeError, ValueError, AttributeError, OverflowError):
-                getattr(self, f"_on_{record['type']}")(record)
-
-    @property
-    def stages(self) -> list[StageAccount]:
-        return [self._stages[key] for key in sorted(self._stages)]
-
-    @property
-    def queries(self) -> list[QueryAccount]:
-        unended = [
-            QueryAccount(name, self._objectives.get(name, ""), None, None, own)
-            for name, own in self._open.items()
-        ]
-        return self._ended + unended
+    application: dict[str, str] = field(default_factory=dict)
+    observing: bool = False
+    sites: list[str] = field(default_factory=list)
+    bytes_per_s: dict[Link, float] = field(default_factory=dict)
+    #: Of all kinds.
+    traffic_bytes: dict[Link, float] = field(default_factory=lambda: defaultdict(float))
+    executors: list[ExecutorAccount] = field(default_factory=list)
+    queries: list[QueryAccount] = field(default_factory=list)
+    stages: list[StageAccount] = field(default_factory=list)
+    fallbacks: list[tuple[StageAccount, str]] = field(default_factory=list)
+    refusals: list[tuple[StageAccount, str]] = field(default_factory=list)
 
     def total(self, figure: str) -> Any:
         """Sum one of the stages' figures."""
-        return sum(getattr(stage, figure) or 0 for stage in self._stages.values())
+        return sum(getattr(stage, figure) or 0 for stage in self.stages)
 
     @property
     def traffic(self) -> dict[str, Traffic]:
         """By kind. A log of 0.1.0 lists none of the kinds, since a zero for one would be untrue."""
-        stages = self._stages.values()
-        seen = dict.fromkeys(kind for stage in stages for kind in stage.traffic)
-        kinds = LABELS | seen if any(stage.has_kinds for stage in stages) else seen
-        return {kind: summed(s.traffic[kind] for s in stages if kind in s.traffic) for kind in kinds}
+        seen = dict.fromkeys(kind for stage in self.stages for kind in stage.traffic)
+        kinds = LABELS | seen if any(stage.has_kinds for stage in self.stages) else seen
+        return {kind: summed(s.traffic[kind] for s in self.stages if kind in s.traffic) for kind in kinds}
 
     @property
     def all_traffic(self) -> Traffic:
@@ -78,7 +60,7 @@ class Account:
         """How long any stage was running."""
         return sum(
             max(s.end_s for s in phase) - min(s.end_s - (s.seconds or 0) for s in phase)
-            for phase in phases(self._stages.values())
+            for phase in phases(self.stages)
         )
 
     def link_use(self) -> dict[Link, float]:
@@ -90,138 +72,3 @@ class Account:
             if self.bytes_per_s.get(link) and busy_s > 0
         }
         return {link: size / self.bytes_per_s[link] / busy_s for link, size in rated.items()}
-
-    def site_rows(self) -> list[dict[str, Any]]:
-        """Executors that are in no site get a row for each host."""
-        ran: Counter[str] = Counter()
-        for stage in self._stages.values():
-            ran.update(stage.ran_at)
-        rows: dict[tuple[str | None, str], dict[str, Any]] = {}
-
-        def row(site: str | None, host: str = "") -> dict[str, Any]:
-            blank = {"executors": 0, "slots": 0, "hosts": [], "sent_bytes": 0.0, "received_bytes": 0.0}
-            return rows.setdefault(
-                (site, "" if site else host), {"site": site, "tasks": ran[site] if site else None, **blank}
-            )
-
-        for site in self.sites:
-            row(site)
-        for executor, (own_site, host, cpus) in self._executors.items():
-            own = row(own_site, host)
-            own["hosts"] += [host] * (host not in own["hosts"])
-            if executor not in self._removed:
-                own["executors"] += 1
-                own["slots"] += int(cpus / self._task_cpus)
-        for (source, target), size_bytes in self.traffic_bytes.items():
-            row(source)["sent_bytes"] += size_bytes
-            row(target)["received_bytes"] += size_bytes
-        return list(rows.values())
-
-    def _stage(self, record: Record) -> StageAccount:
-        key = int(record["stage"]), int(record["attempt"])
-        stage = self._stages.setdefault(key, StageAccount(*key))
-        if "query" in record and not stage.query:
-            stage.query = str(record["query"])
-            self._open[stage.query].append(stage)
-        return stage
-
-    def _on_application(self, record: Record) -> None:
-        self.application = {key: str(record.get(key, "")) for key in ("id", "name", "spark", "sparkgeo")}
-        self.observing = record["settings"].get("spark.sparkgeo.mode", "").strip().lower() == "observe"
-        self._task_cpus = number(record.get("task_cpus", 1)) or 1
-
-    def _on_topology(self, record: Record) -> None:
-        self.sites = [str(site) for site in record["sites"]]
-        self.bytes_per_s.update(by_link(record["bytes_per_second"], self.sites))
-        self._price_per_gb = by_link(record["price_per_gb"], self.sites)
-
-    def _on_link_rate(self, record: Record) -> None:
-        self.bytes_per_s[record["from"], record["to"]] = number(record["bytes_per_second"])
-
-    def _on_executor(self, record: Record) -> None:
-        site = record["site"] and str(record["site"])
-        self._executors[str(record["id"])] = site, str(record["host"]), int(record["resources"]["cpus"])
-
-    def _on_executor_removed(self, record: Record) -> None:
-        self._removed.add(str(record["id"]))
-
-    def _on_fallback(self, record: Record) -> None:
-        stage, reason = self._stage(record), str(record["reason"])
-        stage.reasons.append(reason)
-        self.fallbacks.append((stage, reason))
-
-    def _on_refusal(self, record: Record) -> None:
-        self.refusals.append((self._stage(record), str(record["reason"])))
-
-    def _on_decision(self, record: Record) -> None:
-        stage, is_plan = self._stage(record), record["action"] != "leave"
-        self._objectives[stage.query] = str(record["objective"])
-        ours, sparks = (
-            Estimate(*(number(record[side][key] or 0) for key in ("seconds", "cross_site_bytes", "cost")))
-            for side in ("prediction", "otherwise")
-        )
-        if stage.predicted is None:
-            # An observed plan was not carried out, so it is Spark's placement that the measured time tests.
-            in_force = ours if record["action"] == "enforce" else sparks
-            stage.predicted = in_force.plus(Estimate(number(record["seconds_since_submitted"])))
-        if is_plan and stage.action is None:
-            after_s = None if record.get("first", True) else number(record["seconds_since_submitted"])
-            stage.action = str(record["action"])
-            stage.forecasts = Forecasts(ours, sparks, after_s, record["otherwise"]["seconds"] is not None)
-            stage.planned_at = {site: len(tasks) for site, tasks in record["plan"].items()}
-            busiest, busy_s = record["prediction"]["bottleneck"], record["prediction"]["bottleneck_seconds"]
-            if busy_s:
-                stage.bottleneck = (
-                    f"Its bottleneck is {busiest}, which needs about {format_seconds(number(busy_s))}."
-                )
-
-    def _on_outcome(self, record: Record) -> None:
-        stage = self._stage(record)
-        stage.name, stage.succeeded = str(record["name"]), bool(record["succeeded"])
-        stage.end_s, stage.seconds = number(record["time"]), number(record["seconds"])
-        stage.tasks, stage.tasks_planned, stage.tasks_on_plan = (
-            int(record[key]) for key in ("tasks", "tasks_planned", "tasks_on_plan")
-        )
-        stage.ran_at = {site: len(tasks) for site, tasks in record["ran_at"].items()}
-        stage.has_kinds = "traffic_by_kind" in record
-        if "cross_site_bytes" in record:
-            self._on_transfer(record)
-        else:
-            stage.unattributed_bytes = number(record["shuffle_read_bytes"])
-
-    def _on_transfer(self, record: Record) -> None:
-        stage, size_bytes, cost = (
-            self._stage(record),
-            number(record["cross_site_bytes"]),
-            number(record["cost"]),
-        )
-        stage.cross_site_bytes, stage.cost = (stage.cross_site_bytes or 0) + size_bytes, stage.cost + cost
-        stage.unplaced_bytes += number(record.get("unplaced_bytes", 0))
-        if "traffic_by_kind" in record:
-            kinds = {str(kind): self._traffic(part) for kind, part in record["traffic_by_kind"].items()}
-        else:
-            kinds = {UNSPLIT: Traffic(size_bytes, 0.0, cost)}
-        for kind, traffic in kinds.items():
-            stage.traffic[kind] = summed([stage.traffic.get(kind, Traffic()), traffic])
-        for link, link_bytes in by_link(record["traffic_bytes"], self.sites).items():
-            self.traffic_bytes[link] += link_bytes
-
-    def _on_query(self, record: Record) -> None:
-        name, deadline = str(record["query"]), record["deadline_seconds"]
-        seconds, deadline_s = number(record["seconds"]), deadline and number(deadline)
-        self._ended.append(
-            QueryAccount(
-                name,
-                str(record["objective"]),
-                deadline_s,
-                seconds,
-                self._open.pop(name, []),
-                str(record.get("description", "")),
-            )
-        )
-
-    def _traffic(self, part: Record) -> Traffic:
-        links = by_link(part["bytes"], self.sites)
-        size_bytes = sum(links.values())
-        cost = sum(size * self._price_per_gb.get(link, 0) for link, size in links.items()) / BYTES_PER_GB
-        return Traffic(size_bytes, 0.0, cost) if part["measured"] else Traffic(0.0, size_bytes, cost)

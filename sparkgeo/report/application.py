@@ -11,10 +11,12 @@ from typing import Any
 from sparkgeo.inputs.decision_log import parse_records
 from sparkgeo.model.units import format_size
 from sparkgeo.report.account import Account
+from sparkgeo.report.gathering import gather
 from sparkgeo.report.heat_map import heat_map
 from sparkgeo.report.kinds import UNSPLIT, Traffic, label
 from sparkgeo.report.page import render_page
 from sparkgeo.report.savings import NOTHING_TO_GAIN, predicted_saving, saving
+from sparkgeo.report.site_rows import site_rows
 from sparkgeo.report.stages import Estimate, placement
 
 #: A page lists the latest of its queries and stages.
@@ -26,6 +28,7 @@ def application_page(account: Account, *, as_tab: bool = False) -> str:
         "application.html" if as_tab else "report.html",
         title=f"sparkgeo: {account.application.get('name') or 'application'}",
         account=account,
+        site_rows=site_rows(account),
         heat=heat_map(account.sites, account.traffic_bytes, account.link_use()),
         fallbacks=stages_by_reason(account),
         left_out=left_out(account),
@@ -87,7 +90,7 @@ def application_json(account: Account) -> dict[str, Any]:
             ]
             for key, pairs in (("fallbacks", account.fallbacks), ("refusals", account.refusals))
         },
-        "sites": account.site_rows(),
+        "sites": site_rows(account),
         "links": [
             {"from": link[0], "to": link[1], "bytes": round(size_bytes), "use": use.get(link)}
             for link, size_bytes in account.traffic_bytes.items()
@@ -147,5 +150,5 @@ _STAGE_KEYS = [
 
 if __name__ == "__main__":
     lines = sys.stdin.buffer.read().decode(errors="replace").split("\n")
-    page = application_page(Account(parse_records(lines, "the tab")), as_tab=True)
+    page = application_page(gather(parse_records(lines, "the tab")), as_tab=True)
     sys.stdout.buffer.write(page.encode(errors="replace"))

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from sparkgeo.inputs.route import RouteFile
+from sparkgeo.inputs.problems.route import RouteFile
 from sparkgeo.model.arrays import FloatArray
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.wording import quote

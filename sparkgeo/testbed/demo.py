@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from sparkgeo.inputs.topology import load_topology
+from sparkgeo.inputs.topology.file import load_topology
 from sparkgeo.model.network import Network
 from sparkgeo.model.topology import Topology
 from sparkgeo.testbed.application import Application
@@ -32,9 +32,15 @@ class SortRun:
     scan_tasks_at_data: int
 
 
+def six_regions_file() -> Path:
+    """An installation has it beside this module, and a checkout in conf/."""
+    installed = Path(__file__).with_name("six-regions.toml")
+    return installed if installed.exists() else Path(__file__).parents[2] / "conf" / installed.name
+
+
 def six_regions(count: int = len(SHARES)) -> Topology:
     """Return the first `count` of the six regions, at their full bandwidths, with the driver in the first."""
-    whole = load_topology(Path(__file__).with_name("six-regions.toml"))
+    whole = load_topology(six_regions_file())
     links = whole.network
     network = Network(
         links.sites[:count],

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from sparkgeo.inputs.topology_text import as_document
+from sparkgeo.inputs.topology.writing import as_document
 from sparkgeo.model.topology import Site, Topology
 from sparkgeo.testbed.storage import Storage
 

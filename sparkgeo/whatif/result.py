@@ -47,6 +47,8 @@ class WhatIf:
     unplaced_bytes: float
     stages_not_planned: int
     scans_moved: bool
+    #: The objectives whose plans moved tasks, but to no gain over the whole run.
+    set_aside: tuple[Objective, ...] = ()
 
     @property
     def stage_s(self) -> float:
@@ -65,10 +67,12 @@ class WhatIf:
                 loses = after.transfer_s >= before.transfer_s or after.busiest_s >= before.busiest_s
             else:
                 loses = (after.cost, after.cross_site_bytes) >= (before.cost, before.cross_site_bytes)
-            if loses:
+            if loses and after != before:
                 rows = [replace(row, planned=row.planned | {objective: row.as_run}) for row in result.rows]
                 traffic = result.traffic_bytes | {objective: result.traffic_bytes[None]}
-                result = replace(result, rows=rows, traffic_bytes=traffic)
+                result = replace(
+                    result, rows=rows, traffic_bytes=traffic, set_aside=(*result.set_aside, objective)
+                )
         return result
 
     def top_stages(self) -> list[StageRow]:
@@ -128,6 +132,11 @@ class WhatIf:
         if self.scans_moved:
             sentences.append(
                 "For cost, scans with no locality, as from an object store, are as near to every site."
+            )
+        for objective in self.set_aside:
+            sentences.append(
+                f"With objective={objective} the plugin would move some tasks, but to no gain in these "
+                "figures, so they show the run as it was."
             )
         if self.stages_not_planned:
             sentences.append(

@@ -56,9 +56,15 @@ class Shuffles:
         return sites
 
     def slots(self, stage: LoggedStage) -> IntArray:
+        return self._sum_over_executors(stage, self._slots)
+
+    def executor_counts(self, stage: LoggedStage) -> IntArray:
+        return self._sum_over_executors(stage, np.ones_like(self._slots))
+
+    def _sum_over_executors(self, stage: LoggedStage, amounts: IntArray) -> IntArray:
         alive = (self._added_ms <= stage.last_ms) & (self._removed_ms >= stage.first_ms)
         alive[_executors(stage)] = True
-        return np.bincount(self._site[alive], self._slots[alive], self.nowhere + 1).astype(np.intp)[:-1]
+        return np.bincount(self._site[alive], amounts[alive], self.nowhere + 1).astype(np.intp)[:-1]
 
     def writers(self, stage: LoggedStage) -> list[LoggedStage]:
         """Return the stages whose output it reads."""

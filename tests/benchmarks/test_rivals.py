@@ -9,7 +9,7 @@ from suite import rivals
 from suite.networks import from_rates
 
 from sparkgeo import TaskProblem
-from sparkgeo.model.evaluate import evaluate_fair
+from sparkgeo.model.timing.evaluate import evaluate_fair
 
 IDLE = np.zeros(3, dtype=np.intp)
 

@@ -1,10 +1,12 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from suite import rival_engine
 from suite.networks import from_rates
 from suite.simulated_cluster import ReduceStage, simulate
 
-from sparkgeo.engine import listener
+from sparkgeo.engine.decide import reviews
 
 #: All 120 MB are at a. One task takes 100 s to compute, and its input 1 s to reach b but 1,000 s to reach c.
 STAGE = ReduceStage(
@@ -23,8 +25,6 @@ def test_the_engine_keeps_tasks_off_a_slow_link_and_spark_does_not():
 
 
 @pytest.mark.parametrize(("rival", "moved_bytes"), [("One site", 0), ("Fairness paper", 8e7)])
-def test_a_rival_replaces_the_policy(rival, moved_bytes, tmp_path, monkeypatch):
-    (tmp_path / "rival").write_text(rival)
-    monkeypatch.setattr(rival_engine.RivalPolicy, "choice_file", tmp_path / "rival", raising=False)
-    monkeypatch.setattr(listener, "Policy", rival_engine.RivalPolicy)
+def test_a_rival_replaces_the_policy(rival, moved_bytes, monkeypatch):
+    monkeypatch.setattr(reviews, "decide", partial(rival_engine.decide_as, rival))
     assert simulate(STAGE, plugin=True).cross_site_bytes == moved_bytes

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from sparkgeo import load_topology
 from sparkgeo.cli import cli
 from sparkgeo.engine.topology_watch import pack, unpack
-from sparkgeo.inputs.topology_text import as_document
+from sparkgeo.inputs.topology.writing import as_document
 
 ODD = 'b"]\\ #x'
 TABLE = f'from;to;Mbit/s;price\na;"{ODD.replace(chr(34), 2 * chr(34))}";8;0,02\n10.0.0.1;a;16;\n'

@@ -7,16 +7,19 @@ import time
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from played import Engine, ended, started
-from suite.simulated_cluster import shim_event
+from suite.shim_events import STAGE, submission_events
 
 from sparkgeo import load_topology
-from sparkgeo.engine.scheduling import Scheduling
-from sparkgeo.inputs.host_names import HostNames
+from sparkgeo.engine.protocol.events import Broadcasts, ExecutorRemoved, StageEnd, TaskOrphaned, Unusable
+from sparkgeo.engine.protocol.facts import Sample
+from sparkgeo.engine.state.scheduling import scheduling_of
+from sparkgeo.inputs.topology.host_names import HostNames
 
 SPLIT_BYTES, ROWS = 10_000_000, 10_000
-WHOLE_ROWS = {"rows": ROWS, "allColumnsBytes": SPLIT_BYTES, "readColumnsBytes": SPLIT_BYTES}
-END = shim_event("stage_end", 0, succeeded=True)
+WHOLE_ROWS = Sample(ROWS, SPLIT_BYTES, SPLIT_BYTES)
+END = StageEnd(STAGE, succeeded=True)
 
 
 def scan_to_its_end(engine, tasks, now_s=0, **metrics):
@@ -42,7 +45,7 @@ def test_a_share_that_the_first_release_stored_is_not_used(tmp_path):
     earlier = Engine(1e6, history=str(tmp_path / "h"))
     earlier.submit_scan([0] * 12, SPLIT_BYTES)
     scan_to_its_end(earlier, 12, input_bytes=SPLIT_BYTES, input_records=ROWS)
-    earlier.listener.finish(20)
+    earlier.finish(20)
     with contextlib.closing(sqlite3.connect(tmp_path / "h", isolation_level=None)) as database:
         as_released = "json_set(json_remove(entry, '$.checked_read_share'), '$.read_share', 0.0001)"
         assert database.execute(f"UPDATE stages SET entry = {as_released}").rowcount == 1
@@ -73,14 +76,14 @@ def test_a_scan_leaves_its_data_only_once_it_surely_computes_for_longer_than_it_
 
 def test_tasks_that_read_few_columns_may_leave_their_data():
     engine = Engine(1e6)
-    engine.submit_scan([0] * 24, 10 * SPLIT_BYTES, WHOLE_ROWS | {"readColumnsBytes": 10_000})
+    engine.submit_scan([0] * 24, 10 * SPLIT_BYTES, replace(WHOLE_ROWS, read_columns_bytes=10_000))
     assert engine.plan is None or min(engine.counts()) > 4
 
 
 @pytest.mark.parametrize(("bytes_per_s", "sites"), [(3e5, 1), (2e7, 3)])
 def test_a_stage_is_squeezed_into_one_site_only_if_longer_tasks_would_not_make_that_lose(bytes_per_s, sites):
     engine = Engine(bytes_per_s)
-    engine.tell(0, *engine.stage_events(np.tile([8e6, 1e6, 1e6], (6, 1))))
+    engine.tell(0, *submission_events(np.tile([8e6, 1e6, 1e6], (6, 1))))
     assert (3 if engine.plan is None else np.count_nonzero(engine.counts())) == sites
 
 
@@ -95,7 +98,7 @@ def test_so_is_a_scan_that_spark_would_spread(bytes_per_s, is_held):
 def test_a_decommissioned_executor_may_be_replaced_but_an_excluded_one_is_not(departing, counts):
     engine = Engine(1e6)
     engine.submit_scan([0] * 4, SPLIT_BYTES)
-    engine.tell(1, shim_event("unusable", 0, executors=["0"], departing=departing))
+    engine.tell(1, Unusable(STAGE, executors=["0"], departing=departing))
     assert engine.counts() == counts
 
 
@@ -103,9 +106,9 @@ def test_a_scan_waits_for_a_lost_executor_about_as_long_as_moving_would_take():
     engine = Engine(1e6, stallTimeout="10min")
     engine.submit_scan([0] * 4, SPLIT_BYTES)
     engine.tell(0, started(0, 0), started(1, 0))
-    orphans = [shim_event("task_orphaned", 0, task=task, site=0) for task in (0, 1)]
+    orphans = [TaskOrphaned(STAGE, task=task, site=0) for task in (0, 1)]
     engine.tell(1, *orphans, ended(0, 0, succeeded=False), ended(1, 0, succeeded=False))
-    engine.tell(1, shim_event("executor_removed", 0, id="0"))
+    engine.tell(1, ExecutorRemoved(id="0"))
     engine.tell(10)
     assert engine.counts() == [4, 0, 0]
     engine.tell(60)
@@ -136,20 +139,18 @@ def test_a_host_that_is_being_looked_up_is_not_free(tmp_path, monkeypatch, is_sl
 
 @pytest.mark.parametrize(("hosts", "racks", "wait_s"), [(1, 1, 1), (3, 1, 3), (3, 2, 7)])
 def test_locality_waits_add_up_over_the_levels_that_part_executors(hosts, racks, wait_s):
-    facts = Engine(1).stage_events(np.ones((1, 3)))[0]["facts"]["scheduling"]
-    facts |= {
-        "localityWaits": {"PROCESS_LOCAL": 1, "NODE_LOCAL": 2, "RACK_LOCAL": 4, "ANY": 0},
-        "racks": racks,
-    }
-    assert Scheduling.of(facts, hosts).locality_wait_s == wait_s
+    waits_s = {"PROCESS_LOCAL": 1, "NODE_LOCAL": 2, "RACK_LOCAL": 4, "ANY": 0}
+    usual = submission_events(np.ones((1, 3)))[0].facts.scheduling
+    facts = replace(usual, locality_waits_s=waits_s, racks=racks)
+    assert scheduling_of(facts, hosts).locality_wait_s == wait_s
 
 
 def test_bytes_that_are_reported_after_a_stage_has_ended_still_count():
     engine = Engine(1e6)
-    engine.tell(0, *engine.stage_events(np.tile([1e6, 0, 0], (2, 1))), started(0, 1))
+    engine.tell(0, *submission_events(np.tile([1e6, 0, 0], (2, 1))), started(0, 1))
     engine.tell(1, END)
     engine.tell(2, ended(0, 1, succeeded=False, shuffle_read_bytes=500_000))
     assert engine.last("transfer")["traffic_by_kind"]["failed"]["bytes"][0][1] == 500_000
-    engine.tell(2, shim_event("broadcasts", 0, executor="1", bytes_by_sender={"2": 70, "driver": 5}))
+    engine.tell(2, Broadcasts(STAGE, executor="1", bytes_by_sender={"2": 70, "driver": 5}))
     late = engine.last("transfer")
     assert (late["traffic_by_kind"]["broadcasts"]["bytes"][2][1], late["unplaced_bytes"]) == (70, 5)

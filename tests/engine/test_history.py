@@ -6,13 +6,13 @@ import sys
 
 import pytest
 
-from sparkgeo.engine.history import History, StageHistory
-from sparkgeo.engine.history_file import MOST_STAGES
+from sparkgeo.engine.learn.history import History, StageHistory
+from sparkgeo.engine.learn.history_file import MOST_STAGES
 
 WRITER = """
 import itertools, sys
 from pathlib import Path
-from sparkgeo.engine.history import History
+from sparkgeo.engine.learn.history import History
 
 for number in itertools.islice(itertools.count(), int(sys.argv[3])):
     history = History(Path(sys.argv[1]), print)

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from sparkgeo import InputError, load_topology
-from sparkgeo.engine.hosts import Hosts
+from sparkgeo.engine.state.hosts import Hosts
 
 ADDRESSES = {
     "alias.example": "10.1.0.1",

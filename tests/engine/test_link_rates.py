@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sparkgeo.engine.link_rates import LinkRates
+from sparkgeo.engine.learn.link_rates import LinkRates
 from sparkgeo.model.network import Network
 
 NO_CAP = np.full(3, np.inf)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sparkgeo.engine.run_times import RunTimes
+from sparkgeo.engine.learn.run_times import RunTimes
 
 EQUAL_TASKS = np.full(40, 25e6)
 

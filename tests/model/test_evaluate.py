@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from sparkgeo.model.evaluate import evaluate_fair, evaluate_stage, traffic_bytes
 from sparkgeo.model.network import Network
 from sparkgeo.model.tasks import TaskProblem
+from sparkgeo.model.timing.evaluate import evaluate_fair, evaluate_stage, traffic_bytes
 
 GB = 1e9
 

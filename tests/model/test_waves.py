@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sparkgeo.model.network import Network
-from sparkgeo.model.waves import Backlog, Pool, WaitingTasks, play
+from sparkgeo.model.timing.waves import Backlog, Pool, WaitingTasks, play
 
 INF = np.inf
 

@@ -15,7 +15,7 @@ from small_problems import (
 )
 
 from sparkgeo.model.errors import Infeasible
-from sparkgeo.model.evaluate import evaluate_fair
+from sparkgeo.model.timing.evaluate import evaluate_fair
 from sparkgeo.planners import plan_fair
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -18,7 +18,7 @@ from small_problems import (
 )
 
 from sparkgeo.model.errors import Infeasible
-from sparkgeo.model.evaluate import evaluate_stage, traffic_bytes
+from sparkgeo.model.timing.evaluate import evaluate_stage, traffic_bytes
 from sparkgeo.planners import plan_stage
 from sparkgeo.planners.stage import objectives
 

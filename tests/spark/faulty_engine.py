@@ -49,22 +49,29 @@ def resolve_from(hosts_file):
 
 def run(folder):
     from sparkgeo.engine.__main__ import main
-    from sparkgeo.engine.shim import Commands, Connection
+    from sparkgeo.engine.protocol.commands import Command, Plan
+    from sparkgeo.engine.protocol.connection import Connection
+    from sparkgeo.engine.protocol.outbox import Outbox
 
-    honest_plan, honest_connect = Commands.plan, Connection.__init__
+    class Dance(Command):
+        pass
+
+    honest_add, honest_connect = Outbox.add, Connection.__init__
 
     def fault():
         return (folder / "fault").read_text() if (folder / "fault").exists() else ""
 
-    def plan(commands, stage_id, tasks_by_site, *others):
-        tasks = [task for own in tasks_by_site for task in own]
-        nothing = [[]] * (len(tasks_by_site) - 1)
+    def add(outbox, plan):
+        if not isinstance(plan, Plan):
+            return honest_add(outbox, plan)
+        tasks = [task for own in plan.tasks_by_site for task in own]
+        nothing = [[]] * (len(plan.tasks_by_site) - 1)
         while fault() == "ponders":
             time.sleep(0.05)
         if fault() == "dies":
             os._exit(9)
         if fault() == "gibberish":
-            return commands.add("dance")
+            return honest_add(outbox, Dance())
         wrong = {
             "forgets": [tasks[1:], *nothing],
             "invents": [[*tasks, 10**6], *nothing],
@@ -73,17 +80,19 @@ def run(folder):
             "second site": [[], tasks, *nothing[1:]],
             "last site": [*nothing, tasks],
         }
-        return honest_plan(commands, stage_id, wrong.get(fault(), tasks_by_site), *others)
+        plan.tasks_by_site = wrong.get(fault(), plan.tasks_by_site)
+        return honest_add(outbox, plan)
 
-    def connect(connection, address, port, token):
-        (folder / "engine.json").write_text(json.dumps({"pid": os.getpid(), "port": port, "token": token}))
-        honest_connect(connection, address, port, token)
+    def connect(connection, greeting):
+        details = {"pid": os.getpid(), "port": greeting.port, "token": greeting.token}
+        (folder / "engine.json").write_text(json.dumps(details))
+        honest_connect(connection, greeting)
         if (folder / "hosts").exists():
             resolve_from(folder / "hosts")
 
     if fault() == "stays down":
         sys.exit("staying down")
-    Commands.plan, Connection.__init__ = plan, connect
+    Outbox.add, Connection.__init__ = add, connect
     main()
 
 

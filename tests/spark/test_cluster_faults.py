@@ -12,6 +12,7 @@ TOTAL = sum(range(ROWS))
 B_IS_GONE = "site b has no executor that can run"
 
 
+@pytest.mark.quick
 def test_the_first_job_starts_before_any_executor(cluster_rig):
     cluster_rig.have()
     with ThreadPoolExecutor(1) as thread, cluster_rig.logging_once("left to Spark: it has too little input"):
@@ -31,6 +32,7 @@ def test_hosts_match_by_name_address_or_short_name_and_an_empty_site_gets_nothin
     assert set(reduce.sites.values()) == {"a", "b"}
 
 
+@pytest.mark.quick
 def test_a_site_that_is_lost_after_planning_and_joins_again_late(cluster):
     with cluster.logging_once(B_IS_GONE):
         run = cluster.interrupted(lambda: (cluster.cluster.stop_worker("b"), cluster.await_line(B_IS_GONE)))
@@ -74,12 +76,14 @@ def test_a_speculative_copy_overtakes_a_planned_straggler(cluster):
     assert reduce.sites[0] not in reduce.planned_sites[0] or len(reduce.planned_sites[0]) > 1
 
 
+@pytest.mark.quick
 def test_the_watchdog_frees_tasks_that_are_planned_where_nothing_runs(cluster):
     cluster.engine.set_fault("last site")
     with cluster.logging_once("24 of its tasks may run anywhere: site d has no executor that can run them"):
         assert cluster.shuffle().value == TOTAL
 
 
+@pytest.mark.one_spark
 def test_hosts_in_no_site_or_in_two_are_named_once_and_still_work(cluster):
     cluster.have("a", "stranger", "twin")
     with (

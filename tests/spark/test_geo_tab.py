@@ -11,7 +11,7 @@ from launching import SPARK, compile_java, shell_script
 from rig import start_rig, wait_for
 
 from sparkgeo.inputs.decision_log import read_records
-from sparkgeo.report.account import Account
+from sparkgeo.report.gathering import gather
 from sparkgeo.report.stages import NOTICEABLE_S
 
 pytestmark = pytest.mark.spark
@@ -76,7 +76,7 @@ def test_the_tab_the_metrics_and_the_summary(browser, tmp_path):
         with pytest.raises(urllib.error.HTTPError, match="403"):
             get("geo/", User="mallory")
 
-        account = Account(read_records(rig.application.log_dir))
+        account = gather(read_records(rig.application.log_dir))
         metrics = dict(re.findall(r"SparkGeoPlugin_(\w+)\S* (\S+)", get("metrics/prometheus/")))
         assert int(metrics["crossSiteBytes_Count"]) == account.total("cross_site_bytes") > 0
         assert float(metrics["cost_Value"]) == pytest.approx(account.total("cost"))
@@ -92,7 +92,7 @@ def test_the_tab_the_metrics_and_the_summary(browser, tmp_path):
         assert int(metrics["decisionTime_Count"]) == 1 == int(metrics["engineUp_Value"])
 
         rig.run("whole_queries:slower_than_forecast")
-        account = Account(read_records(rig.application.log_dir))
+        account = gather(read_records(rig.application.log_dir))
         metrics = dict(re.findall(r"SparkGeoPlugin_(\w+)\S* (\S+)", get("metrics/prometheus/")))
         assert int(metrics["slowerStages_Count"]) == len(account.slower_stages) >= 1
         assert float(metrics["secondsLost_Value"]) == pytest.approx(account.total("lost_s"))

@@ -22,6 +22,7 @@ def test_a_java_application_is_placed_and_exits_without_stop(tmp_path):
     assert planned_outcome(tmp_path)["tasks_on_plan"] == 12
 
 
+@pytest.mark.one_spark
 def test_spark_sql(tmp_path):
     rows = "select /*+ repartition(12, id) */ id, sha2(string(id), 256) pad from range(0, 9000, 1, 8)"
     query = f"select sum(id), count(pad), length(max(pad)) from ({rows})"
@@ -89,6 +90,7 @@ for number, conf in enumerate(json.loads(sys.argv[1])):
 """
 
 
+@pytest.mark.one_spark
 def test_without_an_engine_the_job_still_runs(tmp_path):
     def python(name, command):
         return {"python": str(shell_script(tmp_path / name, command))}

@@ -108,12 +108,17 @@ context.stop()
 {SUM}
 context.stop()
 jvm = SparkContext._jvm
-time.sleep(1.5)
-names = [thread.getName() for thread in jvm.Thread.getAllStackTraces().keySet().toArray()]
-print("threads left:", [name for name in names if "sparkgeo" in name], flush=True)
+def threads_left():
+    names = [thread.getName() for thread in jvm.Thread.getAllStackTraces().keySet().toArray()]
+    return [name for name in names if "sparkgeo" in name]
+stop_s = time.monotonic() + 20
+while threads_left() and time.monotonic() < stop_s:
+    time.sleep(0.05)
+print("threads left:", threads_left(), flush=True)
 """
 
 
+@pytest.mark.one_spark
 def test_two_local_drivers_each_with_two_sessions_and_another_plugin(tmp_path):
     (tmp_path / "Other.java").write_text(OTHER_PLUGIN)
     compile_java(tmp_path / "Other.java", tmp_path / "classes")
@@ -163,6 +168,7 @@ for _ in range(2):
 """
 
 
+@pytest.mark.one_spark
 def test_dynamic_allocation_from_no_executor_and_back(tmp_path):
     (tmp_path / "app.py").write_text(GROWING)
     sites = {name: [str(number) for number in range(first, 40, 2)] for first, name in enumerate("ab")}

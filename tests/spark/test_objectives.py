@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 from jobs import ROWS
 
-pytestmark = pytest.mark.spark
+pytestmark = [pytest.mark.spark, pytest.mark.one_spark]
 
 
 @pytest.fixture(scope="module")

@@ -1,9 +1,13 @@
 """Tasks run where the engine planned them, by Spark's own account."""
 
+import json
+from pathlib import Path
+
 import pytest
 from jobs import ROWS
+from rig import wait_for
 
-pytestmark = pytest.mark.spark
+pytestmark = [pytest.mark.spark, pytest.mark.quick]
 TOTAL = sum(range(ROWS))
 
 
@@ -60,3 +64,20 @@ def test_the_log_has_a_version_and_each_decision_whole(rig):
     assert decision["prediction"]["seconds"] < decision["otherwise"]["seconds"]
     assert outcome["cross_site_bytes"] == pytest.approx(remote_bytes, rel=0.05)
     assert outcome["cost"] == pytest.approx(outcome["cross_site_bytes"] * 0.02e-9, rel=1e-3)
+
+
+def test_records_have_every_key_that_a_release_wrote(rig):
+    def keys(records):
+        return {
+            (record["type"], key, inner)
+            for record in records
+            for key, value in record.items()
+            for inner in [None, *(value if key in ("inputs", "prediction", "otherwise") else ())]
+        }
+
+    rig.run("frame_shuffle")
+    rig.run("tiny_query")
+    wait_for(lambda: any(record["type"] == "query" for record in rig.records()), "a query's record")
+    logs = (Path(__file__).parents[1] / "releases").glob("*/decisions.jsonl")
+    released = keys(json.loads(line) for log in logs for line in log.read_text().splitlines())
+    assert released - keys(rig.records()) == set()

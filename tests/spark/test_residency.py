@@ -11,6 +11,7 @@ pytestmark = pytest.mark.spark
 TOTAL = sum(range(ROWS))
 
 
+@pytest.mark.quick
 def test_plans_retries_and_speculative_copies_keep_to_the_allowed_sites(cluster):
     run = cluster.shuffle(sites=["B", "c"], fail_once=1)
     assert (run.value, run.launched_at) == (TOTAL, {"b", "c"})
@@ -21,6 +22,7 @@ def test_plans_retries_and_speculative_copies_keep_to_the_allowed_sites(cluster)
     assert cluster.shuffle().launched_at == {"a", "b", "c"}
 
 
+@pytest.mark.quick
 def test_set_in_a_near_spelling_covers_a_querys_broadcast_stage_too(cluster):
     run = cluster.run("cluster_jobs:broadcast_join", sites="c")
     assert (run.value, run.launched_at) == (10, {"c"})
@@ -37,6 +39,7 @@ def test_a_barrier_stage_runs_at_an_allowed_site(cluster):
     assert (run.value, run.launched_at) == (1, {"b"})
 
 
+@pytest.mark.quick
 def test_a_plan_cannot_override_the_rule(cluster):
     cluster.engine.set_fault("first site")
     with cluster.logging_once("may run at any allowed site: site a has no executor that can run them"):
@@ -70,6 +73,7 @@ def test_a_job_with_nowhere_to_run_fails_and_says_why(cluster, job, arguments, w
     )
 
 
+@pytest.mark.one_spark
 def test_the_rule_holds_without_an_engine_even_for_executors_that_join_then(cluster):
     starts = cluster.engine_starts()
     cluster.have("a", "b")

@@ -6,7 +6,11 @@ import pytest
 import soak
 import wide_shuffle
 
-pytestmark = [pytest.mark.spark, pytest.mark.skipif(sys.platform != "linux", reason="they read /proc")]
+pytestmark = [
+    pytest.mark.spark,
+    pytest.mark.one_spark,
+    pytest.mark.skipif(sys.platform != "linux", reason="they read /proc"),
+]
 
 
 def test_a_short_soak(tmp_path):

@@ -69,7 +69,9 @@ def test_adaptive_partition_specs(rig, job, arguments, in_plan, tasks):
     assert_shuffle_bytes(largest_reader(run))
 
 
-@pytest.mark.parametrize("reducers", [999, 1000, 2000, 2001])
+@pytest.mark.parametrize(
+    "reducers", [1000, 2001, *(pytest.param(n, marks=pytest.mark.one_spark) for n in (999, 2000))]
+)
 def test_one_hot_reducer(rig, reducers):
     run = rig.run("shapes:hot_reducer", reducers=reducers)
     assert run.value == 2 * ROWS

@@ -5,7 +5,7 @@ from faulty_engine import FaultyEngine
 from jobs import ROWS
 from rig import start_rig, wait_for
 
-pytestmark = pytest.mark.spark
+pytestmark = [pytest.mark.spark, pytest.mark.one_spark]
 TOPOLOGY = """
 sites = { a.executors = ["0"], b.executors = ["1"], c.executors = ["2"] }
 defaults.bandwidth = "20 Mbit/s"

@@ -1,6 +1,6 @@
 import pytest
 
-from sparkgeo.inputs.topology import load_topology
+from sparkgeo.inputs.topology.file import load_topology
 from sparkgeo.testbed import unavailable_reason
 
 # The last name would break a shell, a URI or a glob that took it for anything but data.

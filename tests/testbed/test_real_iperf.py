@@ -15,6 +15,7 @@ from sparkgeo import load_topology
 from sparkgeo.inputs.bandwidth.detect import parse_measurements
 from sparkgeo.testbed import Testbed
 
+pytestmark = pytest.mark.slow
 THERE, BACK = 40e6, 16e6
 PAIRS = 4
 #: Each case: the program, both ends' arguments, and the directions that the client's and server's files show.
@@ -76,8 +77,16 @@ def outputs(iperfs, tmp_path_factory):
                 server.read_log(),
             )
 
+        def run_until_connected(pair, case):
+            # With -d, iperf2 asks the server to connect back before its own listener is sure to be up.
+            for _ in range(5):
+                result = run(pair, case)
+                if "expected reverse connect did not occur" not in result[1][2]:
+                    break
+            return result
+
         def run_share(pair):
-            return [run(pair, case) for case in list(CASES)[pair::PAIRS]]
+            return [run_until_connected(pair, case) for case in list(CASES)[pair::PAIRS]]
 
         with ThreadPoolExecutor(PAIRS) as threads:
             return dict(itertools.chain.from_iterable(threads.map(run_share, range(PAIRS))))

@@ -13,7 +13,7 @@ from sparkgeo import load_decision_log, load_topology
 from sparkgeo.testbed import Testbed
 from sparkgeo.testbed.sort_input import write_sort_input
 
-pytestmark = pytest.mark.spark
+pytestmark = [pytest.mark.spark, pytest.mark.one_spark]
 BYTES_PER_S = 2.5e6
 TOPOLOGY = 'driver = "c"\nsites = { a = {}, b = {}, c = {} }\ndefaults.bandwidth = "20 Mbit/s"'
 

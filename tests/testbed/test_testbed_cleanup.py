@@ -12,7 +12,7 @@ import pytest
 
 OWNER = """
 import signal, sys
-from sparkgeo.inputs.topology import load_topology
+from sparkgeo.inputs.topology.file import load_topology
 from sparkgeo.testbed import Testbed
 signal.signal(signal.SIGINT, signal.default_int_handler)
 with Testbed(load_topology(sys.argv[1])) as testbed:

@@ -1,15 +1,12 @@
 import dataclasses
 import json
-from pathlib import Path
 
-import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from sparkgeo.cli import cli
-from sparkgeo.inputs.topology import load_topology
 from sparkgeo.testbed import TestbedError
-from sparkgeo.testbed.demo import SortRun, six_regions
+from sparkgeo.testbed.demo import SortRun
 
 RUN = SortRun(10.0, 80_000_000, None, {"rows": 1, "checksum": "ab"}, scan_tasks=12, scan_tasks_at_data=12)
 
@@ -35,6 +32,7 @@ def small_demo(*arguments, runs):
 
 
 @pytest.mark.spark
+@pytest.mark.one_spark
 def test_on_shaped_links(namespaces_work):
     document = small_demo(runs=2)
     assert document["shaped"]
@@ -42,6 +40,7 @@ def test_on_shaped_links(namespaces_work):
 
 
 @pytest.mark.spark
+@pytest.mark.one_spark
 def test_on_local_cluster():
     document = small_demo("--local", runs=1)
     assert not document["shaped"]
@@ -91,10 +90,3 @@ def test_a_bad_size_exits_with_2(size):
     result = demo("--size", size)
     assert result.exit_code == 2
     assert "--size" in result.stderr
-
-
-def test_the_packaged_regions_match_the_example():
-    example, packaged = load_topology(Path(__file__).parents[2] / "conf" / "six-regions.toml"), six_regions()
-    assert packaged.sites == example.sites
-    np.testing.assert_array_equal(packaged.network.bytes_per_s, example.network.bytes_per_s)
-    np.testing.assert_array_equal(packaged.network.price_per_gb, example.network.price_per_gb)

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from sparkgeo.inputs.topology import load_topology
+from sparkgeo.inputs.topology.file import load_topology
 from sparkgeo.model.errors import InputError
 from sparkgeo.testbed import Testbed, TestbedError, unavailable_reason
 

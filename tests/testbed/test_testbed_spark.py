@@ -17,7 +17,7 @@ from sparkgeo.testbed.first_run import forget
 from sparkgeo.testbed.sort_input import write_sort_input
 from sparkgeo.whatif.replay import replay
 
-pytestmark = pytest.mark.spark
+pytestmark = [pytest.mark.spark, pytest.mark.one_spark]
 
 SITE_BYTES = 2_000_000
 

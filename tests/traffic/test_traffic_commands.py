@@ -179,6 +179,7 @@ def test_real_nginx_splits_requests_as_planned(tmp_path):
 
 
 @pytest.mark.spark
+@pytest.mark.one_spark
 def test_both_methods_agree_with_one_machine_on_spark(tmp_path):
     from sparkgeo.testbed.base import JVM_OPTIONS
     from sparkgeo.testbed.local import mirror_spark_home

@@ -2,14 +2,10 @@
 
 import click
 
-from sparkgeo.cli.plan.balance import balance
-from sparkgeo.cli.plan.dag import dag
-from sparkgeo.cli.plan.queries import queries
-from sparkgeo.cli.plan.route import route
-from sparkgeo.cli.plan.shuffle import shuffle
-from sparkgeo.cli.plan.tasks import fair, stage
+from sparkgeo.cli.modules import ModuleGroup
+from sparkgeo.inputs.problems.kinds import KEY_OF_KIND
 
 
-@click.group(commands=[balance, dag, fair, queries, route, shuffle, stage])
+@click.group(cls=ModuleGroup, package=__name__, names=KEY_OF_KIND)
 def plan() -> None:
     """Solve a planning problem from a file, without Spark."""

@@ -45,7 +45,7 @@ def balance(
     """Load between servers, for the least total response time."""
     import numpy as np
 
-    from sparkgeo.inputs.balance import load_balance
+    from sparkgeo.inputs.problems.balance import load_balance
     from sparkgeo.report.page import write_page
     from sparkgeo.report.traffic import traffic_page
     from sparkgeo.traffic import plan_balance, simulate_pairwise

@@ -8,7 +8,7 @@ import click
 
 from sparkgeo.cli.output import print_json, print_line, print_table
 from sparkgeo.cli.plan.common import plan_command, solve
-from sparkgeo.inputs.dags import load_dag
+from sparkgeo.inputs.problems.dags import load_dag
 from sparkgeo.model.dag import Dag, Schedule
 from sparkgeo.model.units import format_seconds
 from sparkgeo.report.dag import dag_page, stage_rows, transfer_rows

@@ -7,7 +7,7 @@ import numpy as np
 from sparkgeo.cli.output import print_json, print_line, print_table
 from sparkgeo.cli.plan.common import plan_command, solve
 from sparkgeo.cli.plan.dag import schedule_json
-from sparkgeo.inputs.dags import load_queries
+from sparkgeo.inputs.problems.dags import load_queries
 from sparkgeo.model.dag import QueriesPlan
 from sparkgeo.model.units import format_seconds, format_size
 from sparkgeo.report.dag import stage_rows

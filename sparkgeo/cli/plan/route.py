@@ -54,7 +54,7 @@ def route(
     """Clients to datacenters and ISP links, by cost and latency."""
     import numpy as np
 
-    from sparkgeo.inputs.route import load_prices, load_route
+    from sparkgeo.inputs.problems.route import load_prices, load_route
     from sparkgeo.report import route_files
     from sparkgeo.report.page import write_page
     from sparkgeo.report.traffic import traffic_page

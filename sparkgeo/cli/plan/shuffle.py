@@ -6,7 +6,7 @@ import click
 
 from sparkgeo.cli.output import print_json, print_line, print_table
 from sparkgeo.cli.plan.common import plan_command, solve
-from sparkgeo.inputs.shuffle import ShuffleFile, load_shuffle
+from sparkgeo.inputs.problems.shuffle import ShuffleFile, load_shuffle
 from sparkgeo.model.shuffle import ShufflePlan, ShuffleSplit
 from sparkgeo.model.units import format_seconds, format_size
 from sparkgeo.report.page import write_page

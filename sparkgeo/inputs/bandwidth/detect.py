@@ -1,38 +1,26 @@
 """Tells a measurement file's format from its content, and reads it."""
 
-import json
 import logging
 import os
-import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable
 
-from sparkgeo.inputs.bandwidth import stored
+from sparkgeo.inputs.bandwidth import iperf2, iperf3_text, json_documents
 from sparkgeo.inputs.bandwidth.headings import PRICE
-from sparkgeo.inputs.bandwidth.iperf2 import CSV_ROW, read_iperf2_csv, read_iperf2_text
-from sparkgeo.inputs.bandwidth.iperf3_json import keep_repeated_sums, read_iperf3_json
-from sparkgeo.inputs.bandwidth.iperf3_text import read_iperf3_text
-from sparkgeo.inputs.bandwidth.iperf_rows import MAX_LINE_CHARS
 from sparkgeo.inputs.bandwidth.link_tables import header_hint, read_link_table
 from sparkgeo.inputs.bandwidth.readings import Measurements
-from sparkgeo.inputs.files import FilePath, decode_text, read_bytes
-from sparkgeo.inputs.nodes import Node
-from sparkgeo.inputs.tables import OLD_EXCEL_MARK, ZIP_MARK, Table, parse_delimited, parse_workbook
+from sparkgeo.inputs.text.files import FilePath, decode_text, read_bytes
+from sparkgeo.inputs.text.tables import OLD_EXCEL_MARK, ZIP_MARK, Table, parse_delimited, parse_workbook
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.units import parse_bandwidth
 from sparkgeo.model.wording import fold, printable, quote
 
 MAX_MEASUREMENT_BYTES = 64_000_000
 _MOST_REPORTED = 10
-_MOST_BROKEN_DOCUMENTS = 100
-_DOCUMENT = re.compile(r'\{\s*"')
-#: Where one of iperf3's own documents begins, rather than an object inside one.
-_NEXT_RUN = re.compile(r'\{\s*"(?:start"\s*:\s*\{|event"\s*:)')
-_IPERF2_TEXT = re.compile(
-    r" connected with |client connecting to |server listening on (?:tcp|udp) |connect failed"
-)
-_IPERF3_TEXT = re.compile(
-    r" connected to \S+ port |connecting to host |server listening on \d|iperf3(?:\.exe)?: |bits/sec"
+#: How to recognise each format, and its reader. The first that fits reads the file; with none, it is a table.
+TEXT_FORMATS: tuple[tuple[Callable[[str], bool], Callable[[str, Measurements], None]], ...] = (
+    (json_documents.is_json, json_documents.read_json),
+    (iperf2.is_iperf2_text, iperf2.read_iperf2_text),
+    (iperf3_text.is_iperf3_text, iperf3_text.read_iperf3_text),
 )
 
 _log = logging.getLogger(__name__)
@@ -84,23 +72,17 @@ def parse_measurements(data: bytes, name: str, unit: str | None = None) -> Measu
 
 
 def _read_text(text: str, unit: str | None, found: Measurements) -> None:
-    lower = text.lower()
-    if _DOCUMENT.search(text) and re.search(r'"(?:start|event|error|readings|format)"\s*:', text):
-        _read_json(text, found)
-    elif _IPERF2_TEXT.search(lower) or (
-        _IPERF3_TEXT.search(lower) and re.search(r"\] |iperf3|, port |listening", lower)
-    ):
-        lines = [line[:MAX_LINE_CHARS] for line in text.replace("\u00a0", " ").split("\n")]
-        (read_iperf2_text if _IPERF2_TEXT.search(lower) else read_iperf3_text)(lines, found)
-    else:
-        _read_tables([parse_delimited(text)], unit, found)
+    for fits, read in TEXT_FORMATS:
+        if fits(text):
+            return read(text, found)
+    _read_tables([parse_delimited(text)], unit, found)
 
 
 def _read_tables(tables: list[Table], unit: str | None, found: Measurements) -> None:
     understood = False
     for table in tables:
-        if any(CSV_ROW.fullmatch("\t".join(cells).rstrip("\t")) for _, cells in table.rows[:20]):
-            read_iperf2_csv(table.rows, found)
+        if any(iperf2.CSV_ROW.fullmatch("\t".join(cells).rstrip("\t")) for _, cells in table.rows[:20]):
+            iperf2.read_iperf2_csv(table.rows, found)
             understood = True
         else:
             understood |= read_link_table(table, unit, found)
@@ -110,40 +92,3 @@ def _read_tables(tables: list[Table], unit: str | None, found: Measurements) -> 
             '"from,to,bandwidth (Mbit/s)", or the same site names down and across.'
             + "".join(map(header_hint, tables[:1]))
         )
-
-
-def _read_json(text: str, found: Measurements) -> None:
-    runs = []
-    for line, document in _documents(text, found):
-        if document.get("format") == stored.FORMAT:
-            stored.read_stored(Node(document, ""), found)
-        elif "readings" in document:
-            stored.read_wanify(Node(document, ""), found)
-        elif {"start", "event", "error"} & document.keys():
-            runs.append((line, document))
-    read_iperf3_json(runs, found)
-
-
-def _documents(text: str, found: Measurements) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Yield each object with its line, whether they are back to back, in a list, or among other text."""
-    decoder = json.JSONDecoder(object_pairs_hook=keep_repeated_sums, strict=False)
-    # Some versions print C's spelling of what is not a number.
-    text = re.sub(r"(?<=[\t :])-?nan(?=\s*[,}])", "NaN", text)
-    opening, line, counted_to, broken = _DOCUMENT.search(text), 1, 0, 0
-    while opening:
-        line, counted_to = line + text.count("\n", counted_to, opening.start()), opening.start()
-        try:
-            document, end = decoder.raw_decode(text, opening.start())
-        except RecursionError:
-            raise InputError(f"line {line}: nested too deeply. Check that this is the right file.") from None
-        except ValueError as error:
-            if (broken := broken + 1) > _MOST_BROKEN_DOCUMENTS:
-                raise InputError(
-                    f"line {line}: too much of it is not JSON. Check that this is the right file."
-                ) from None
-            where = f" near line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
-            found.skipped.append(f"the document at line {line}: it is cut short, or is not JSON{where}")
-            opening = _NEXT_RUN.search(text, opening.end())
-        else:
-            yield line, document
-            opening = _DOCUMENT.search(text, end)

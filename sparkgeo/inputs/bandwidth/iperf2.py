@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from sparkgeo.inputs.bandwidth.iperf_rows import CONNECTION, Row, parse_row
+from sparkgeo.inputs.bandwidth.iperf_rows import CONNECTION, Row, lines_of, parse_row
 from sparkgeo.inputs.bandwidth.readings import Measurements, Reading, Side, end_names
 from sparkgeo.model.wording import printable
 
@@ -65,14 +65,19 @@ def _total(rows: Sequence[Row]) -> Row | None:
     return longest if len(rows) == 1 or sum(row.start_s == 0 for row in rows) > 1 else None
 
 
-def read_iperf2_text(lines: Iterable[str], found: Measurements) -> None:
+def is_iperf2_text(text: str) -> bool:
+    marks = r" connected with |client connecting to |server listening on (?:tcp|udp) |connect failed"
+    return bool(re.search(marks, text.lower()))
+
+
+def read_iperf2_text(text: str, found: Measurements) -> None:
     runs: list[_Run] = []
     listening: set[int] = set()
     #: By stream and role: its run, and the side that this end's rows show.
     owners: dict[tuple[str, str], tuple[_Run, Side]] = {}
     reported_back: set[str] = set()
     typed_host, udp, last_run = None, False, None
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(lines_of(text), 1):
         lower = line.lower()
         if banner := re.search(r"client connecting to ([^\s,]+)|server listening on", line, re.IGNORECASE):
             typed_host, udp = banner[1] or typed_host, " udp " in lower

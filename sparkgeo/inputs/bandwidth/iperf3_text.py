@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from sparkgeo.inputs.bandwidth.iperf_rows import CONNECTION, Row, parse_row
+from sparkgeo.inputs.bandwidth.iperf_rows import CONNECTION, Row, lines_of, parse_row
 from sparkgeo.inputs.bandwidth.readings import Measurements, Reading, Side, end_names
 from sparkgeo.model.wording import printable
 
@@ -27,8 +27,15 @@ class _Run:
     failure: str | None = None
 
 
-def read_iperf3_text(lines: Iterable[str], found: Measurements) -> None:
-    for run in _runs(lines):
+def is_iperf3_text(text: str) -> bool:
+    marks = r" connected to \S+ port |connecting to host |server listening on \d|iperf3(?:\.exe)?: |bits/sec"
+    lower = text.lower()
+    # A table's header may say "Mbits/sec" too.
+    return bool(re.search(marks, lower) and re.search(r"\] |iperf3|, port |listening", lower))
+
+
+def read_iperf3_text(text: str, found: Measurements) -> None:
+    for run in _runs(lines_of(text)):
         place = f"the run at line {run.line}"
         if run.failure or not run.summary:
             found.skipped.append(f"{place}: {printable(run.failure or 'it ends before its summary')}")

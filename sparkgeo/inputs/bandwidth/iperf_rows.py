@@ -16,7 +16,7 @@ CONNECTION = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 #: No line of iperf's is nearly this long.
-MAX_LINE_CHARS = 500
+_MAX_LINE_CHARS = 500
 
 
 class Row(NamedTuple):
@@ -28,6 +28,10 @@ class Row(NamedTuple):
     #: iperf3's "TX-C" and the like, or iperf2's "*" for reverse traffic.
     role: str = ""
     rest: str = ""
+
+
+def lines_of(text: str) -> list[str]:
+    return [line[:_MAX_LINE_CHARS] for line in text.replace("\u00a0", " ").split("\n")]
 
 
 def parse_row(line: str) -> Row | None:

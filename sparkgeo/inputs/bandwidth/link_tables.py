@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sparkgeo.inputs.bandwidth import headings
 from sparkgeo.inputs.bandwidth.headings import PRICE
 from sparkgeo.inputs.bandwidth.readings import Measurements, Price, Reading, Side
-from sparkgeo.inputs.tables import Table
+from sparkgeo.inputs.text.tables import Table
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.units import BITS_PER_BYTE, MAX_QUANTITY, parse_bandwidth, parse_price
 from sparkgeo.model.wording import closest, fold, quote

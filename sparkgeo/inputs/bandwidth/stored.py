@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any, Literal
 
 from sparkgeo.inputs.bandwidth.readings import Caps, Measurements, Reading, end_names
-from sparkgeo.inputs.nodes import Node
+from sparkgeo.inputs.text.nodes import Node
 from sparkgeo.model.units import BITS_PER_BYTE, parse_bandwidth, parse_count
 
 FORMAT = "sparkgeo measurements"

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from sparkgeo.inputs.event_logs import codecs
-from sparkgeo.inputs.files import FilePath, marked_encoding
-from sparkgeo.inputs.tables import ZIP_MARK
+from sparkgeo.inputs.text.files import FilePath, marked_encoding
+from sparkgeo.inputs.text.tables import ZIP_MARK
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.wording import printable
 

@@ -9,10 +9,13 @@ import numpy as np
 
 from sparkgeo.inputs.event_logs.events import Event, EventLog
 from sparkgeo.model.arrays import FloatArray
+from sparkgeo.model.errors import InputError
+from sparkgeo.model.units import parse_seconds
 
 #: The columns of `LoggedStage.tasks`.
 EXECUTOR, LOCAL_BYTES, REMOTE_BYTES, WRITTEN_BYTES, COMPUTE_S = range(5)
 _MAX_TEXT_CHARS = 200
+_DEFAULT_LOCALITY_WAIT_S = 3.0
 
 
 @dataclass
@@ -94,6 +97,15 @@ class LoggedRun:
     def task_cpus(self) -> int:
         text = self._settings.get("spark.task.cpus", "1")
         return max(1, int(text)) if text.isdecimal() and len(text) < 5 else 1
+
+    @property
+    def locality_wait_s(self) -> float:
+        text = self._settings.get("spark.locality.wait", "").strip()
+        try:
+            # To Spark, a bare number is milliseconds.
+            return parse_seconds(text + "ms" * text.isdecimal())
+        except InputError:
+            return _DEFAULT_LOCALITY_WAIT_S
 
     @property
     def reads_host_locally(self) -> bool:

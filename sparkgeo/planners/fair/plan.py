@@ -4,8 +4,8 @@ import numpy as np
 
 from sparkgeo.model.arrays import BoolArray, FloatArray
 from sparkgeo.model.errors import Infeasible
-from sparkgeo.model.evaluate import evaluate_fair
 from sparkgeo.model.tasks import Placement, TaskProblem
+from sparkgeo.model.timing.evaluate import evaluate_fair
 from sparkgeo.planners.arguments import check_tasks
 from sparkgeo.planners.budget import Budget
 from sparkgeo.planners.eligibility import eligible_sites

@@ -5,8 +5,8 @@ from typing import get_args
 import numpy as np
 
 from sparkgeo.model.errors import Infeasible
-from sparkgeo.model.evaluate import evaluate_stage
 from sparkgeo.model.tasks import Objective, Placement, TaskProblem
+from sparkgeo.model.timing.evaluate import evaluate_stage
 from sparkgeo.planners.arguments import check_choice, check_deadline, check_tasks
 from sparkgeo.planners.budget import Budget
 from sparkgeo.planners.eligibility import eligible_sites

@@ -1,13 +1,29 @@
 package io.sparkgeo.driver;
 
-import io.sparkgeo.executor.GeoExecutorPlugin;
-import io.sparkgeo.internals.AllowedSites;
-import io.sparkgeo.internals.JobRules;
+import io.sparkgeo.driver.listen.EventForwarder;
+import io.sparkgeo.driver.listen.ExecutorMessages;
+import io.sparkgeo.driver.listen.LinkTraffic;
+import io.sparkgeo.driver.process.EngineSupervisor;
+import io.sparkgeo.driver.process.Interpreters;
+import io.sparkgeo.driver.report.Counters;
+import io.sparkgeo.driver.report.DecisionLog;
+import io.sparkgeo.driver.report.GeoPage;
+import io.sparkgeo.driver.report.RecentRecords;
+import io.sparkgeo.driver.report.RecordRedactor;
+import io.sparkgeo.driver.schedule.Coordinator;
+import io.sparkgeo.driver.schedule.Residency;
+import io.sparkgeo.driver.schedule.ResidencyBackstop;
+import io.sparkgeo.driver.schedule.Watchdog;
+import io.sparkgeo.driver.support.Daemons;
+import io.sparkgeo.driver.support.Settings;
 import io.sparkgeo.internals.Redaction;
-import io.sparkgeo.internals.SchedulerHook;
-import io.sparkgeo.internals.SessionExtension;
-import io.sparkgeo.internals.ThreadProperties;
 import io.sparkgeo.internals.UiTab;
+import io.sparkgeo.internals.residency.AllowedSites;
+import io.sparkgeo.internals.residency.JobRules;
+import io.sparkgeo.internals.residency.ThreadProperties;
+import io.sparkgeo.internals.scheduler.SchedulerHook;
+import io.sparkgeo.internals.sql.SessionExtension;
+import io.sparkgeo.wire.FetchReport;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
@@ -46,21 +62,20 @@ public final class GeoDriverPlugin implements DriverPlugin {
     decisions = new DecisionLog(counters, new RecordRedactor(redaction));
     coordinator = new Coordinator(settings, decisions);
     rules = new JobRules(context);
-    coordinator.residency.follow(rules);
     traffic = new LinkTraffic(coordinator);
     messages = new ExecutorMessages(context, coordinator, traffic);
     List<String> interpreters = Interpreters.candidates(settings, plugin.conf());
-    engine = new EngineSupervisor(settings, interpreters, coordinator, counters);
+    engine = new EngineSupervisor(settings, interpreters, coordinator, counters.engineFailures::inc);
     engine.start();
     try {
-      SessionExtension.addTo(context.conf());
+      SessionExtension.addTo(context);
       ThreadProperties.install(context, redaction);
       SchedulerHook.listen(context, new EventForwarder(coordinator));
     } catch (ReflectiveOperationException | LinkageError e) {
       standDown(e);
     }
     boolean learn = settings.text("linkRates").equalsIgnoreCase("learn");
-    return learn ? Collections.singletonMap(GeoExecutorPlugin.WATCH_FETCHES, "") : Collections.emptyMap();
+    return learn ? Collections.singletonMap(FetchReport.REQUEST, "") : Collections.emptyMap();
   }
 
   /** The first call that comes after the task scheduler exists, and before any job. */
@@ -76,12 +91,12 @@ public final class GeoDriverPlugin implements DriverPlugin {
     }
     try {
       decisions.open(context, applicationId, settings, showTab());
-      coordinator.lockOn(context.taskScheduler());
+      coordinator.lockOn(SchedulerHook.lockOf(context));
       long periodMs = Watchdog.PERIOD_MS;
       timer.scheduleWithFixedDelay(
           new Watchdog(coordinator), periodMs, periodMs, TimeUnit.MILLISECONDS);
       timer.scheduleAtFixedRate(traffic, 0, LinkTraffic.PERIOD_MS, TimeUnit.MILLISECONDS);
-      SchedulerHook.install(context, coordinator);
+      SchedulerHook.install(context, rules, coordinator.executors, coordinator);
     } catch (ReflectiveOperationException | RuntimeException | LinkageError e) {
       standDown(e);
     }
@@ -105,7 +120,8 @@ public final class GeoDriverPlugin implements DriverPlugin {
   private RecentRecords showTab() {
     RecentRecords recent = new RecentRecords();
     try {
-      return UiTab.attach(context, "geo", new GeoPage(recent, coordinator, engine, counters)) ? recent : null;
+      GeoPage page = new GeoPage(recent, coordinator::whyNoEngine, engine, counters);
+      return UiTab.attach(context, "geo", page) ? recent : null;
     } catch (ReflectiveOperationException | RuntimeException | LinkageError e) {
       LOG.warn("sparkgeo: the UI has no Geo tab ({}). Tasks are placed all the same.", e.toString());
       return null;

@@ -1,7 +1,8 @@
 package io.sparkgeo.executor;
 
-import io.sparkgeo.executor.FetchReport.Flow;
-import io.sparkgeo.internals.FetchConnections;
+import io.sparkgeo.internals.storage.FetchConnections;
+import io.sparkgeo.wire.FetchReport;
+import io.sparkgeo.wire.FetchReport.Flow;
 import java.io.IOException;
 import java.util.Map;
 import org.apache.spark.api.plugin.PluginContext;

@@ -1,7 +1,11 @@
 package io.sparkgeo.executor;
 
-import io.sparkgeo.internals.BroadcastFetches;
-import io.sparkgeo.internals.WideShuffles;
+import io.sparkgeo.internals.storage.BroadcastFetches;
+import io.sparkgeo.internals.storage.WideShuffles;
+import io.sparkgeo.wire.BroadcastReport;
+import io.sparkgeo.wire.FetchReport;
+import io.sparkgeo.wire.HotBlocks;
+import io.sparkgeo.wire.SiteDeclaration;
 import java.io.IOException;
 import java.util.HashMap;
 import java.util.Map;
@@ -14,9 +18,6 @@ import org.slf4j.LoggerFactory;
 
 /** Tells the driver what only an executor can see. */
 public final class GeoExecutorPlugin implements ExecutorPlugin {
-  /** The key by which the driver asks for {@link FetchReport}s. */
-  public static final String WATCH_FETCHES = "watchFetches";
-
   private static final Logger LOG = LoggerFactory.getLogger(GeoExecutorPlugin.class);
 
   /** Spark has cleared the task's context by the time it reports success. */
@@ -29,7 +30,7 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
   @Override
   public void init(PluginContext context, Map<String, String> extraConf) {
     driver = context;
-    if (extraConf.containsKey(WATCH_FETCHES)) {
+    if (extraConf.containsKey(FetchReport.REQUEST)) {
       fetchWatch = new Thread(new FetchWatch(context), "sparkgeo-fetch-watch");
       fetchWatch.setDaemon(true);
       fetchWatch.start();

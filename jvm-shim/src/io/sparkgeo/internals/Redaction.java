@@ -29,7 +29,7 @@ public final class Redaction {
   }
 
   /** A session can have a pattern of its own, which Spark SQL copies into its jobs' properties. */
-  Redaction within(Properties job) {
+  public Redaction within(Properties job) {
     return job.containsKey(SQL_PARTS) ? new Redaction(wholes, compile(job.getProperty(SQL_PARTS))) : this;
   }
 

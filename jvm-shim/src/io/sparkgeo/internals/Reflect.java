@@ -10,7 +10,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import scala.Option;
 
 /** Reaches members that are private, or whose types differ between Spark or Scala versions. */
-final class Reflect {
+public final class Reflect {
   private static final ClassValue<Map<String, Method>> METHODS =
       new ClassValue<Map<String, Method>>() {
         @Override
@@ -22,7 +22,7 @@ final class Reflect {
   private Reflect() {}
 
   /** Calls the public method that has this name and takes these arguments. */
-  static Object call(Object target, String name, Object... arguments) {
+  public static Object call(Object target, String name, Object... arguments) {
     Method method =
         METHODS
             .get(target.getClass())
@@ -36,11 +36,11 @@ final class Reflect {
     }
   }
 
-  static int callInt(Object target, String name) {
+  public static int callInt(Object target, String name) {
     return (Integer) call(target, name);
   }
 
-  static boolean has(Object target, String name) {
+  public static boolean has(Object target, String name) {
     for (Method method : target.getClass().getMethods()) {
       if (method.getName().equals(name)) {
         return true;
@@ -50,7 +50,7 @@ final class Reflect {
   }
 
   /** Finds a field, also under the longer name that scalac gives one that an inner class uses. */
-  static Field field(Class<?> owner, String name) throws NoSuchFieldException {
+  public static Field field(Class<?> owner, String name) throws NoSuchFieldException {
     for (Field field : owner.getDeclaredFields()) {
       if (field.getName().equals(name) || field.getName().endsWith("$$" + name)) {
         field.setAccessible(true);
@@ -61,7 +61,7 @@ final class Reflect {
   }
 
   /** Copies a Scala collection or Option. */
-  static <T> List<T> list(Object collection, Class<T> elementType) {
+  public static <T> List<T> list(Object collection, Class<T> elementType) {
     scala.collection.Iterator<?> elements =
         collection instanceof Option
             ? ((Option<?>) collection).iterator()

@@ -1,0 +1,18 @@
+package io.sparkgeo.driver.protocol;
+
+import java.util.HashMap;
+import java.util.Map;
+import java.util.function.Consumer;
+
+/** Who carries out each kind of command. */
+public final class CommandTable {
+  private final Map<Class<?>, Consumer<Command>> handlers = new HashMap<>();
+
+  public <C extends Command> void on(Class<C> kind, Consumer<C> handler) {
+    handlers.put(kind, command -> handler.accept(kind.cast(command)));
+  }
+
+  void carryOut(Command command) {
+    handlers.get(command.getClass()).accept(command);
+  }
+}

@@ -1,0 +1,226 @@
+package io.sparkgeo.driver.protocol;
+
+import io.sparkgeo.driver.support.Json;
+import io.sparkgeo.internals.graph.Operator;
+import io.sparkgeo.internals.input.InputTable;
+import io.sparkgeo.internals.input.ParquetFooters.Sample;
+import io.sparkgeo.internals.scheduler.StageFacts;
+import java.lang.annotation.Retention;
+import java.lang.annotation.RetentionPolicy;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+
+/** What the shim tells the engine. {@code engine/protocol/events.py} has and explains the same classes. */
+public abstract class Event {
+  public final String type = Json.typeNameOf(getClass());
+  public double timeS = System.currentTimeMillis() / 1000.0;
+
+  /** Sent at once. The others wait a moment for company, since waking the engine costs more than one does. */
+  @Retention(RetentionPolicy.RUNTIME)
+  @interface Urgent {}
+
+  /** For an event that Spark has timed itself. */
+  public Event at(long epochMs) {
+    timeS = epochMs / 1000.0;
+    return this;
+  }
+
+  @Urgent
+  public static final class DriverAdded extends Event {
+    public final String host;
+
+    public DriverAdded(String host) {
+      this.host = host;
+    }
+  }
+
+  @Urgent
+  public static final class ExecutorAdded extends Event {
+    public final String id;
+    public final String host;
+    public final int profile;
+    public final Map<String, Integer> resources;
+    public final String declaredSite;
+
+    public ExecutorAdded(
+        String id, String host, int profile, Map<String, Integer> resources, String declaredSite) {
+      this.id = id;
+      this.host = host;
+      this.profile = profile;
+      this.resources = resources;
+      this.declaredSite = declaredSite;
+    }
+  }
+
+  @Urgent
+  public static final class ExecutorRemoved extends Event {
+    public final String id;
+
+    public ExecutorRemoved(String id) {
+      this.id = id;
+    }
+  }
+
+  @Urgent
+  public static final class Fetches extends Event {
+    public final List<LinkFetches> links;
+
+    public Fetches(List<LinkFetches> links) {
+      this.links = links;
+    }
+  }
+
+  public static final class QueryStart extends Event {
+    public final String query;
+
+    public QueryStart(String query) {
+      this.query = query;
+    }
+  }
+
+  public static final class QueryEnd extends Event {
+    public final String query;
+
+    public QueryEnd(String query) {
+      this.query = query;
+    }
+  }
+
+  @Urgent
+  public static final class Stop extends Event {}
+
+  public abstract static class StageEvent extends Event {
+    public final String stage;
+
+    StageEvent(String stage) {
+      this.stage = stage;
+    }
+  }
+
+  public static final class StageStart extends StageEvent {
+    public final StageFacts facts;
+    public final List<Integer> started;
+
+    public StageStart(String stage, StageFacts facts, List<Integer> started) {
+      super(stage);
+      this.facts = facts;
+      this.started = started;
+    }
+  }
+
+  @Urgent
+  public static final class Input extends StageEvent {
+    public final InputTable input;
+    public final List<Sample> samples;
+    public final List<Operator> graph;
+
+    public Input(String stage, InputTable input, List<Sample> samples, List<Operator> graph) {
+      super(stage);
+      this.input = input;
+      this.samples = samples;
+      this.graph = graph;
+    }
+  }
+
+  public static final class SmallInput extends StageEvent {
+    public final InputTable input;
+    public final List<Sample> samples;
+
+    public SmallInput(String stage, InputTable input, List<Sample> samples) {
+      super(stage);
+      this.input = input;
+      this.samples = samples;
+    }
+  }
+
+  public static final class Samples extends StageEvent {
+    public final List<Sample> samples;
+
+    public Samples(String stage, List<Sample> samples) {
+      super(stage);
+      this.samples = samples;
+    }
+  }
+
+  public static final class Left extends StageEvent {
+    public Left(String stage) {
+      super(stage);
+    }
+  }
+
+  @Urgent
+  public static final class Unusable extends StageEvent {
+    public final Set<String> executors;
+    public final List<String> departing;
+
+    public Unusable(String stage, Set<String> executors, List<String> departing) {
+      super(stage);
+      this.executors = executors;
+      this.departing = departing;
+    }
+  }
+
+  public static final class TaskStart extends StageEvent {
+    public final int task;
+    public final String executor;
+    public final int plannedSite;
+
+    public TaskStart(String stage, int task, String executor, int plannedSite) {
+      super(stage);
+      this.task = task;
+      this.executor = executor;
+      this.plannedSite = plannedSite;
+    }
+  }
+
+  public static final class TaskEnd extends StageEvent {
+    public final int task;
+    public final String executor;
+    public final boolean succeeded;
+    public final double slotS;
+    public final Metrics metrics;
+
+    public TaskEnd(
+        String stage, int task, String executor, boolean succeeded, double slotS, Metrics metrics) {
+      super(stage);
+      this.task = task;
+      this.executor = executor;
+      this.succeeded = succeeded;
+      this.slotS = slotS;
+      this.metrics = metrics;
+    }
+  }
+
+  @Urgent
+  public static final class TaskOrphaned extends StageEvent {
+    public final int task;
+    public final int site;
+
+    public TaskOrphaned(String stage, int task, int site) {
+      super(stage);
+      this.task = task;
+      this.site = site;
+    }
+  }
+
+  public static final class Broadcasts extends StageEvent {
+    public final String executor;
+    public final Map<String, Long> bytesBySender;
+
+    public Broadcasts(String stage, String executor, Map<String, Long> bytesBySender) {
+      super(stage);
+      this.executor = executor;
+      this.bytesBySender = bytesBySender;
+    }
+  }
+
+  public static final class StageEnd extends StageEvent {
+    public final boolean succeeded;
+
+    public StageEnd(String stage, boolean succeeded) {
+      super(stage);
+      this.succeeded = succeeded;
+    }
+  }
+}

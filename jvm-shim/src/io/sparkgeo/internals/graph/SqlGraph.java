@@ -1,0 +1,110 @@
+package io.sparkgeo.internals.graph;
+
+import io.sparkgeo.internals.Reflect;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.IdentityHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Future;
+import org.apache.spark.ShuffleDependency;
+import org.apache.spark.SparkEnv;
+import org.apache.spark.broadcast.Broadcast;
+import org.apache.spark.rdd.RDD;
+import org.apache.spark.storage.BlockStatus;
+import org.apache.spark.storage.BroadcastBlockId;
+import scala.Option;
+
+/**
+ * A SQL execution's physical plan as it stands now; adaptive execution replaces it as stages end.
+ *
+ * <p>This must not disturb planning. So it forces no lazy value, which could start a job or wait
+ * for one, and asks for no logical statistics, which Spark would cache and then plan with.
+ */
+final class SqlGraph {
+  private static final String EXECUTION = "org.apache.spark.sql.execution.";
+
+  private final List<Operator> operators = new ArrayList<>();
+  private final Map<Object, Integer> known = new IdentityHashMap<>();
+  private final SqlSources sources;
+
+  private SqlGraph(SqlSources sources) {
+    this.sources = sources;
+  }
+
+  static List<Operator> of(long executionId, RDD<?> submitted) throws ReflectiveOperationException {
+    Object executions = Class.forName(EXECUTION + "SQLExecution$").getField("MODULE$").get(null);
+    Object execution = Reflect.call(executions, "getQueryExecution", executionId);
+    if (execution == null) {
+      return Collections.emptyList();
+    }
+    SqlGraph graph = new SqlGraph(new SqlSources(execution, submitted));
+    graph.add(Reflect.call(execution, "executedPlan"), 0);
+    return graph.operators;
+  }
+
+  private int add(Object plan, int depth) throws ReflectiveOperationException {
+    String type = plan.getClass().getSimpleName();
+    if (type.equals("AdaptiveSparkPlanExec")) {
+      return add(Reflect.call(plan, "executedPlan"), depth);
+    }
+    if (type.endsWith("QueryStageExec") || type.equals("ReusedExchangeExec")) {
+      return add(Reflect.call(plan, type.startsWith("Reused") ? "child" : "plan"), depth);
+    }
+    if (known.containsKey(plan)) {
+      return known.get(plan);
+    }
+    QueryGraph.checkSize(operators.size() + depth);
+    Operator operator = new Operator(type);
+    for (Object child : Reflect.list(Reflect.call(plan, "children"), Object.class)) {
+      operator.inputs.add(add(child, depth + 1));
+    }
+    StringBuilder text = new StringBuilder();
+    for (Object column : Reflect.list(Reflect.call(plan, "output"), Object.class)) {
+      operator.rowBytes += Reflect.callInt(Reflect.call(column, "dataType"), "defaultSize");
+      text.append(column);
+    }
+    if (type.equals("ShuffleExchangeExec")) {
+      operator.boundary = "shuffle";
+      Object dependency = Reflect.field(plan.getClass(), "shuffleDependency").get(plan);
+      operator.shuffle = dependency == null ? null : ((ShuffleDependency<?, ?, ?>) dependency).shuffleId();
+      text.append(Reflect.call(plan, "outputPartitioning"));
+    } else if (type.equals("BroadcastExchangeExec")) {
+      operator.boundary = "broadcast";
+      operator.broadcastBytes = broadcastBytes(plan);
+    } else if (type.equals("FilterExec")) {
+      text = new StringBuilder(Reflect.call(plan, "condition").toString());
+    } else if (operator.inputs.isEmpty()) {
+      text.append(sources.describe(plan, operator));
+    }
+    // Columns and plans are numbered anew each time.
+    operator.identity = text.toString().replaceAll("#\\d+|id=\\d+", "").hashCode();
+    known.put(plan, operators.size());
+    operators.add(operator);
+    return known.get(plan);
+  }
+
+  /** Sums its compressed pieces in the driver's store. The plan's own metric is its size in memory. */
+  private static long broadcastBytes(Object exchange) throws ReflectiveOperationException {
+    Future<?> relation = (Future<?>) Reflect.field(exchange.getClass(), "relationFuture").get(exchange);
+    if (relation == null || !relation.isDone() || relation.isCancelled()) {
+      return 0;
+    }
+    long id;
+    try {
+      id = ((Broadcast<?>) relation.get()).id();
+    } catch (ExecutionException | InterruptedException failed) {
+      return 0;
+    }
+    long bytes = 0;
+    for (int piece = 0; ; piece++) {
+      Option<BlockStatus> stored =
+          SparkEnv.get().blockManager().getStatus(new BroadcastBlockId(id, "piece" + piece));
+      if (stored.isEmpty()) {
+        return bytes;
+      }
+      bytes += Math.max(stored.get().memSize(), stored.get().diskSize());
+    }
+  }
+}

@@ -1,0 +1,14 @@
+package io.sparkgeo.internals.scheduler;
+
+/** Which site an executor or a host is in. Asked under the task scheduler's lock: never block. */
+public interface Places {
+  /** Stands for the site of an executor that has none, and of a task that has no planned one. */
+  int NO_SITE = -1;
+
+  /** Returns null if it is not known. Unlike a site's number, this outlives an engine. */
+  String siteNameOf(String executorId, String host);
+
+  int siteOfExecutor(String executorId);
+
+  int siteOfHost(String host);
+}

@@ -1,0 +1,1 @@
+"""When to ask `placement` for a decision, and what to tell the shim of it."""

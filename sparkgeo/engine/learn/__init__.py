@@ -1,0 +1,1 @@
+"""Estimates that improve as tasks finish, in this application and from earlier ones."""

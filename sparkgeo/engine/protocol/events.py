@@ -1,0 +1,142 @@
+"""What the shim tells the engine. `Event.java` has the same classes."""
+
+from sparkgeo.engine.protocol.facts import InputTable, LinkFetches, Metrics, Operator, Sample, StageFacts
+from sparkgeo.engine.protocol.message import Message
+
+
+class Event(Message, kw_only=True):
+    #: By the driver's wall clock.
+    time_s: float = 0.0
+
+
+class DriverAdded(Event):
+    host: str
+
+
+class ExecutorAdded(Event):
+    id: str
+    host: str
+    profile: int
+    #: Its `cpus`, and any custom resource.
+    resources: dict[str, int]
+    declared_site: str | None
+
+
+class ExecutorRemoved(Event):
+    id: str
+
+
+class Fetches(Event):
+    """The shuffle fetches of about the last second."""
+
+    links: list[LinkFetches]
+
+
+class QueryStart(Event):
+    query: str
+
+
+class QueryEnd(Event):
+    query: str
+
+
+class Stop(Event):
+    """The application is ending."""
+
+
+class StageEvent(Event):
+    #: The stage and its attempt, as in "3.0".
+    stage: str
+
+
+class StageStart(StageEvent):
+    facts: StageFacts
+    #: The tasks that began before this engine did.
+    started: list[int]
+
+
+class Input(StageEvent):
+    """The stage waits for an answer."""
+
+    input: InputTable
+    #: For each scan, if its footer has been read.
+    samples: list[Sample | None]
+    #: Its query's operators, inputs first.
+    graph: list[Operator]
+
+
+class SmallInput(StageEvent):
+    """The stage has gone to Spark, by the terms of `LeastInput`. Its bytes still count."""
+
+    input: InputTable
+    samples: list[Sample | None]
+
+
+class Samples(StageEvent):
+    samples: list[Sample | None]
+
+
+class Left(StageEvent):
+    """The shim has given the stage to Spark for good."""
+
+
+class Unusable(StageEvent):
+    """The executors that cannot run the stage now, and those of them that are dead or decommissioned."""
+
+    executors: list[str]
+    departing: list[str]
+
+
+class TaskStart(StageEvent):
+    task: int
+    executor: str
+    planned_site: int
+
+
+class TaskEnd(StageEvent):
+    task: int
+    executor: str
+    succeeded: bool
+    slot_s: float
+    #: An attempt that died with its executor has none.
+    metrics: Metrics | None
+
+
+class TaskOrphaned(StageEvent):
+    """A task lost its executor, and waits again for that executor's site."""
+
+    task: int
+    site: int
+
+
+class Broadcasts(StageEvent):
+    """What an executor has fetched, by the sender's executor id or "driver"."""
+
+    executor: str
+    bytes_by_sender: dict[str, int]
+
+
+class StageEnd(StageEvent):
+    succeeded: bool
+
+
+AnyEvent = (
+    DriverAdded
+    | ExecutorAdded
+    | ExecutorRemoved
+    | Fetches
+    | QueryStart
+    | QueryEnd
+    | Stop
+    | StageStart
+    | Input
+    | SmallInput
+    | Samples
+    | Left
+    | Unusable
+    | TaskStart
+    | TaskEnd
+    | TaskOrphaned
+    | Broadcasts
+    | StageEnd
+)

@@ -1,0 +1,90 @@
+"""What the shim has seen of a stage. The Java classes of the same names say what each field means."""
+
+from sparkgeo.engine.protocol.message import Part
+
+
+class AllowedSites(Part):
+    names: list[str]
+
+
+class SchedulingFacts(Part):
+    locality_waits_s: dict[str, float]
+    always_resets_wait: bool
+    racks: int
+    pool: str
+    pool_weight: int
+    pool_min_share: int
+    pool_is_fifo: bool
+
+
+class StageFacts(Part):
+    name: str
+    description: str
+    job: int
+    task_count: int
+    shuffle: int | None
+    scheduling: SchedulingFacts
+    needs: dict[str, float]
+    profiles: list[int]
+    properties: dict[str, str]
+    allowed_sites: AllowedSites | None
+
+
+class Origin(Part):
+    kind: str
+    sites: list[int]
+    hosts: list[str]
+    executors: dict[str, str]
+    folder: str | None
+    scan: int | None
+
+
+class Scan(Part):
+    columnar_format: str | None
+    nominal_row_bytes: int
+
+
+class InputTable(Part):
+    rows: str
+    origins: list[Origin]
+    shuffles: list[int]
+    scans: list[Scan]
+    lineage_hash: int
+
+
+class Sample(Part):
+    rows: int
+    all_columns_bytes: int
+    read_columns_bytes: int
+
+
+class Operator(Part):
+    name: str
+    inputs: list[int]
+    boundary: str | None
+    shuffle: int | None
+    broadcast_bytes: int
+    row_bytes: int
+    rows: float | None
+    folders: dict[str, int]
+    read_share: float
+    unlocated: bool
+    in_other_stage: bool
+    identity: int
+
+
+class Metrics(Part):
+    fetch_wait_s: float = 0.0
+    shuffle_read_bytes: int = 0
+    shuffle_remote_bytes: int = 0
+    shuffle_write_bytes: int = 0
+    result_bytes: int = 0
+    input_bytes: int = 0
+    input_records: int = 0
+
+
+class LinkFetches(Part):
+    source: int
+    target: int
+    size_bytes: int
+    awaited_s: float

@@ -1,0 +1,60 @@
+"""Which site a host is in, with its other names looked up in the background: a resolver can hang."""
+
+import queue
+import threading
+import time
+
+from sparkgeo.inputs.topology.host_names import HostNames
+from sparkgeo.model.topology import Topology
+
+_THREADS = 4
+_REMEMBERED_HOSTS = 20_000
+#: Addresses are reused, as by Kubernetes pods, so an answer this old is asked for again.
+_FRESH_S = 600.0
+
+
+class Hosts:
+    def __init__(self, topology: Topology) -> None:
+        self._topology = topology
+        self._names = HostNames(topology)
+        self._known: dict[str, tuple[float, list[str]]] = {}
+        self._questions: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._answers: queue.SimpleQueue[list[str]] = queue.SimpleQueue()
+        self._threads = 0
+        #: The hosts that are being looked up.
+        self.pending: set[str] = set()
+
+    def site_of(self, host: str, executor_id: str | None = None, declared: str | None = None) -> int | None:
+        """Answer from what is known so far. Raises InputError as `Topology.site_of` does."""
+        site = self._topology.site_of((), executor_id, declared)
+        if site is not None:
+            return site
+        asked_s, names = self._known.get(host, (None, [host]))
+        if asked_s is None or time.monotonic() - asked_s > _FRESH_S:
+            self._look_up(host)
+        return self._topology.site_of(names)
+
+    def take_answered(self) -> set[str]:
+        """Return the hosts whose look-up has ended since the last call."""
+        answered = set()
+        while not self._answers.empty():
+            names = self._answers.get()
+            self._known[names[0]] = time.monotonic(), names
+            answered.add(names[0])
+            if len(self._known) > _REMEMBERED_HOSTS:
+                del self._known[next(iter(self._known))]
+        self.pending -= answered
+        return answered
+
+    def _look_up(self, host: str) -> None:
+        if host in self.pending or not self._names.could_matter(host):
+            return
+        self.pending.add(host)
+        self._questions.put(host)
+        if self._threads < min(_THREADS, len(self.pending)):
+            self._threads += 1
+            threading.Thread(target=self._answer, daemon=True).start()
+
+    def _answer(self) -> None:
+        while True:
+            self._answers.put(self._names.of(self._questions.get()))

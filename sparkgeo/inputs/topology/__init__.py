@@ -1,0 +1,1 @@
+"""Topology files: reading them, and writing drafts."""

@@ -1,0 +1,72 @@
+"""The cheapest placement of one stage, counting what its output will cost the rest of its query."""
+
+import math
+
+import numpy as np
+
+from sparkgeo.model.arrays import BoolArray
+from sparkgeo.model.errors import Infeasible
+from sparkgeo.model.network import BYTES_PER_GB
+from sparkgeo.placement.forecast import Forecast, Forecaster
+from sparkgeo.placement.homes import homes
+from sparkgeo.placement.search.fastest import fastest
+from sparkgeo.placement.search.space import SearchSpace
+
+
+class CostSearch:
+    def __init__(self, forecaster: Forecaster, current: Forecast, index: int) -> None:
+        self._stage, self._index, self._rows = forecaster.stages[index], index, forecaster.rows[index]
+        self._space = SearchSpace(forecaster, current, forecaster.stage_of_task == index)
+        self._network = self._space.problem.network
+        onward_cost = self._stage.onward_cost
+        #: [task, site]
+        self._onward_cost = np.outer(
+            self._stage.output_shares,
+            np.zeros(len(self._network.sites)) if onward_cost is None else onward_cost,
+        )
+
+    def cost(self, forecast: Forecast) -> float:
+        """What the tasks' input costs, and then their output."""
+        onward_cost = self._onward_cost[np.arange(len(self._onward_cost)), forecast.ran_at[self._rows]].sum()
+        return self._network.cost(forecast.traffic_bytes[self._index]) + float(onward_cost)
+
+    def cheapest(self, within_s: float, budget_s: float) -> Forecast:
+        """Return the cheapest placement that ends in time, or else the fastest."""
+        space = self._space
+        allowed = space.allowed.copy()
+        allowed[self._rows] = self._cheapest_sites()
+        among_cheapest = SearchSpace(space.forecaster, space.current, space.chosen, allowed)
+        cheapest = fastest(among_cheapest, budget_s if math.isinf(within_s) else budget_s / 4)
+        if space.end_s(cheapest) <= within_s:
+            return cheapest
+        best = fastest(space, budget_s / 2)
+        deadline_s = within_s
+        for _ in range(space.tuning.deadline_tries if space.end_s(best) < within_s else 0):
+            try:
+                found = space.solve("cost", deadline_s, budget_s / 2)
+            except Infeasible:
+                break
+            if space.end_s(found) <= within_s:
+                return min(found, best, key=self.cost)
+            deadline_s *= space.tuning.deadline_tightening * within_s / space.end_s(found)
+        return best
+
+    def _cheapest_sites(self) -> BoolArray:
+        """Return [task, site]."""
+        problem, tolerance = self._space.problem, self._space.tuning.cost_tolerance
+        cost = problem.input_bytes @ self._network.price_per_gb / BYTES_PER_GB + self._onward_cost
+        cost[:, problem.slots == 0] = np.inf
+        cost[self._could_cost_more_than_home()] = np.inf
+        is_cheapest: BoolArray = cost <= (1 + tolerance) * cost.min(axis=1, keepdims=True)
+        return is_cheapest
+
+    def _could_cost_more_than_home(self) -> BoolArray:
+        """Return [task, site], with the most input and the least output that are plausible."""
+        stage, tuning = self._stage, self._space.tuning
+        price = self._network.price_per_gb / BYTES_PER_GB
+        output_share = stage.output.least_bytes(tuning) / max(stage.output.size_bytes, 1)
+        cost = stage.reading.bytes_by_site(stage.tasks, at_most=True) @ price
+        cost += output_share * self._onward_cost
+        home = homes(self._space.forecaster.snapshot, tuning)[self._rows]
+        dearer: BoolArray = ~home & (cost > np.where(home, cost, np.inf).min(axis=1, keepdims=True))
+        return dearer

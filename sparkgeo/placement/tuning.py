@@ -1,0 +1,122 @@
+"""Every threshold that placement goes by, each with its reason."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from sparkgeo.model.network import Network
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # The user's settings, which settings.json explains.
+
+    min_gain: float
+    order: Literal["fair", "mean"]
+    plan_s: float
+    decision_timeout_s: float
+    given_min_input_bytes: float | None
+
+    # What is too small to plan.
+
+    #: A transfer this short is lost in the noise of launching tasks.
+    negligible_transfer_s: float = 0.1
+    #: On fast links that would be a lot of bytes, which still have a price.
+    most_negligible_bytes: float = 1e6
+    #: For the same reason, the cost objective plans results that have this many times less input.
+    cost_input_divisor: int = 100
+    #: With this much queued on a link, even a tiny stage is planned: its few bytes could wait behind that.
+    congested_s: float = 0.5
+
+    # How long to search.
+
+    #: `plan_s` is for this many tasks. More get more time, up to the next share of `decision_timeout_s`.
+    tasks_per_plan_time: int = 1000
+    longest_plan_share: float = 0.25
+    #: With more tasks than this, a single one hardly matters and the planner's fluid model is close enough.
+    most_tasks_to_polish: int = 300
+    #: Nor does one in more waves than this. A later review plans the last of them again.
+    most_waves_to_polish: int = 8
+    #: High enough that the latest ends dominate, low enough that a tie for latest does not block a move.
+    lateness_power: int = 8
+    #: A move must cut the lateness by this share, so that tasks do not leave their data for nothing.
+    least_improvement: float = 0.01
+    #: Whole waves take longer than the planner's model says, so a deadline is tightened this often, each
+    #: time by the overrun and by this factor more.
+    deadline_tries: int = 3
+    deadline_tightening: float = 0.98
+    #: The planner does not see broadcasts. A stage that waits this share of its time for them is also tried
+    #: on only its best few sites.
+    notable_broadcast_share: float = 0.2
+    most_sites_tried: int = 4
+
+    # What a plan must gain.
+
+    #: A plan replaces another only for this gain, so that noise in the estimates does not flip it to and fro.
+    replan_gain: float = 0.04
+    #: No gain below this is worth the risk of a wrong estimate.
+    least_gain_s: float = 0.1
+    #: A plan that is no faster is still enforced if it moves at most this share of the bytes.
+    fewer_bytes: float = 0.5
+    #: A task that leaves its data cannot be called back, so it does so only for at least these gains.
+    roaming_gain: float = 0.2
+    least_roaming_gain_s: float = 1.0
+    #: Costs this close count as equal. Without it, noise in even data would pile a stage on one site.
+    cost_tolerance: float = 0.03
+    #: Placements of a query tie if they differ by this share of what placing blindly would cost. The idlest
+    #: sites win a tie, so that queries spread over the cluster.
+    query_tie_share: float = 0.01
+
+    # Where a task counts as being at its data.
+
+    #: A task's home is a site with this share of its input: the rest costs little wherever it is.
+    home_share: float = 0.9
+    #: Spark packs small files from several sites into one task. Its homes have this share of the most at any.
+    nearly_as_much: float = 0.75
+    #: A stage has data to stay at if more than this share of its input lies in some site.
+    mostly_placed_share: float = 0.5
+
+    # Forecasts, and how wrong they can plausibly be.
+
+    #: Spark's own placement is random, so its forecast is a mean over plays. Luck counts for more with few
+    #: tasks, so those are played until this many have been.
+    fewest_spark_plays: int = 3
+    spark_played_tasks: int = 16
+    #: A task that has outlived its estimate is expected to go on for this share of the excess.
+    overdue_share: float = 0.5
+    #: With luck in the holders that Spark picks, a broadcast takes only this share of the expected time.
+    lucky_broadcast_share: float = 0.5
+    #: An output may be smaller than expected by these factors. Statistics say little of what a filter keeps.
+    learnt_output_error: float = 1.5
+    guessed_output_error: float = 4.0
+
+    # The order of queries.
+
+    #: Two queries contend for a link if each needs it for this long. Below that, order changes nothing.
+    contended_s: float = 0.1
+    #: A held stage waits for the order, so a query is cut to its busiest links and the search is short.
+    most_links_ordered: int = 12
+    order_budget_s: float = 0.005
+    #: Shortest first would starve a long query, so one that has waited this multiple of its link time leads.
+    overdue_multiple: float = 4
+
+    @staticmethod
+    def of(settings: Mapping[str, Any]) -> "Tuning":
+        """Take what `parse_settings` returns."""
+        return Tuning(
+            min_gain=settings["minGain"],
+            order=settings["order"],
+            plan_s=settings["planTime"],
+            decision_timeout_s=settings["decisionTimeout"],
+            given_min_input_bytes=settings["minInput"],
+        )
+
+    def plan_budget_s(self, task_count: int) -> float:
+        scaled_s = self.plan_s * task_count / self.tasks_per_plan_time
+        return max(self.plan_s, min(scaled_s, self.longest_plan_share * self.decision_timeout_s))
+
+    def min_input_bytes(self, network: Network) -> int:
+        if self.given_min_input_bytes is not None:
+            return int(self.given_min_input_bytes)
+        slowest_bytes = network.path_bytes_per_s.min() * self.negligible_transfer_s
+        return int(min(slowest_bytes, self.most_negligible_bytes))
