@@ -37,3 +37,8 @@ def test_any_input_counts_while_a_link_is_congested():
     assert least_bytes(engine.tell(0, started(0, 1))) == [1]
     assert least_bytes(engine.tell(5)) == []
     assert least_bytes(engine.tell(10)) == [100_000]
+
+
+def test_the_largest_setting_still_fits_the_shims_numbers():
+    options = Options.parse({"spark.sparkgeo.minInput": "1e21"})
+    assert least_input(options, NETWORK, congested=False).rules[-1].map_stage_bytes == 2**63 - 1

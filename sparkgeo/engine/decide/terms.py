@@ -10,6 +10,8 @@ from sparkgeo.model.tasks import Objective
 from sparkgeo.model.topology import Topology
 from sparkgeo.placement.worth_planning import least_input_bytes
 
+_JAVA_LONG_MAX = 2**63 - 1
+
 
 def ready(options: Options, network: Network) -> Ready:
     timeout_s = options.tuning.decision_timeout_s + options.batch_window_s
@@ -18,11 +20,11 @@ def ready(options: Options, network: Network) -> Ready:
 
 def least_input(options: Options, network: Network, *, congested: bool) -> LeastInput:
     def rule(key: str | None, value: str | None, objective: Objective) -> InputRule:
-        result_stage_bytes, map_stage_bytes = (
+        sizes_bytes = (
             least_input_bytes(objective, network, options.tuning, is_result=is_result, congested=congested)
             for is_result in (True, False)
         )
-        return InputRule(key, value, result_stage_bytes, map_stage_bytes)
+        return InputRule(key, value, *(min(size, _JAVA_LONG_MAX) for size in sizes_bytes))
 
     rules = []
     for key in query_keys("objective"):
