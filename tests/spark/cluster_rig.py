@@ -44,6 +44,10 @@ class ClusterRig(Rig):
         for name in set(machines) - set(self.cluster.workers):
             self.cluster.start_worker(name)
         wait_for(lambda: set(self.executors()) == set(machines), f"executors on {machines}", timeout_s=120)
+        if self.engine.fault != "stays down":
+            # Spark lists an executor a moment before it has greeted the plugin.
+            ids = set(self.executors().values())
+            wait_for(lambda: ids <= {record.get("id") for record in self.records()}, "their greetings", 120)
 
     def site_in_log(self, machine):
         executors = [record for record in self.records() if record.get("host") == MACHINES[machine].host]

@@ -27,11 +27,19 @@ class FaultyEngine:
         """Its `pid`, `port` and `token`."""
         return json.loads((self._folder / "engine.json").read_text())
 
+    @property
+    def fault(self):
+        return fault_in(self._folder)
+
     def set_fault(self, fault):
         (self._folder / "fault").write_text(fault)
 
     def signal(self, number=signal.SIGKILL):
         os.kill(self.details["pid"], number)
+
+
+def fault_in(folder):
+    return (folder / "fault").read_text() if (folder / "fault").exists() else ""
 
 
 def resolve_from(hosts_file):
@@ -59,7 +67,7 @@ def run(folder):
     honest_add, honest_connect = Outbox.add, Connection.__init__
 
     def fault():
-        return (folder / "fault").read_text() if (folder / "fault").exists() else ""
+        return fault_in(folder)
 
     def add(outbox, plan):
         if not isinstance(plan, Plan):

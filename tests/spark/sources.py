@@ -19,7 +19,8 @@ def roll_up(spark, uri, column, v2=False):
     group = {"key": "key", "payload": f"crc32(payload) + {pause}"}[column]
     with sql_conf(spark, {"sources.useV1SourceList": "" if v2 else "parquet"}):
         rows = spark.read.schema("key long, payload binary").parquet(uri)
-        groups = rows.groupBy(F.expr(group) % 7).count()
+        # In a groupBy, Spark would take the pause out of its `if` and sleep for every row.
+        groups = rows.select((F.expr(group) % 7).alias("group")).groupBy("group").count()
         return sum(count for _, count in groups.collect())
 
 
