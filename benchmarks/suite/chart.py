@@ -13,7 +13,9 @@ from suite.tables import total_ratio
 #: Scenarios that are drawn as the sum of their cases.
 _SUMMED = ("sort", "wanify", "skyplane", "concurrent", "tpch")
 #: Those that are drawn as their first case, with its title.
-_FIRST = {"zones": SCENARIOS["zones"].title, "even": SCENARIOS["even"].title, "no-gain": "Tiny queries"}
+_FIRST = {name: SCENARIOS[name].title for name in ("zones", "even", "wide-stage")} | {
+    "no-gain": "Tiny queries"
+}
 #: Each arm's label, colour, and offset from its scenario's line.
 _BARS = {FIRST: ("sparkgeo, first run", "#0b62a4", -0.2), SPARKGEO: ("Later runs", "#9cc7e8", 0.2)}
 _RIVAL = "#c55a11"
