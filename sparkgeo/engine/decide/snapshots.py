@@ -85,8 +85,9 @@ def _waiting(stage: Stage, cluster: Cluster, now_s: float, from_scratch: bool) -
     expected, running = stage.expected, _running(stage, now_s)
     assert expected is not None and running.computing is not None
     tasks = np.flatnonzero(stage.waiting | from_scratch)
-    has_broadcasts = expected.node.broadcast_bytes and not from_scratch
-    started = {*stage.done.site.tolist(), *(one.site for one in running.tasks)} if has_broadcasts else set()
+    started: set[int] = set()
+    if expected.node.broadcast_bytes and not from_scratch:
+        started = {*np.unique(stage.done.site).tolist(), *(one.site for one in running.tasks)}
     return WaitingStage(
         id=stage.id,
         query=QueryRun(stage.query.name, stage.query.started_s),

@@ -13,7 +13,16 @@ import java.util.Set;
 
 /** What the shim tells the engine. {@code engine/protocol/events.py} has and explains the same classes. */
 public abstract class Event {
-  public final String type = Json.typeNameOf(getClass());
+  /** Worked out once for each class, since a task's start is posted under the task scheduler's lock. */
+  private static final ClassValue<String> TYPES =
+      new ClassValue<String>() {
+        @Override
+        protected String computeValue(Class<?> kind) {
+          return Json.typeNameOf(kind);
+        }
+      };
+
+  public final String type = TYPES.get(getClass());
   public double timeS = System.currentTimeMillis() / 1000.0;
 
   /** Sent at once. The others wait a moment for company, since waking the engine costs more than one does. */
