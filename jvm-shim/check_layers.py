@@ -17,8 +17,8 @@ from build_jar import PACKAGE, find_javac
 #: Those that share a layer may not use each other.
 LAYERS = {
     "": [".", "driver executor testbed", "internals", "wire"],
-    "driver": [".", "listen", "schedule", "report", "process sites", "protocol", "support"],
-    "internals": ["input graph", "storage", "scheduler", "residency", "sql", "."],
+    "driver": [".", "listen", "rewrite", "schedule", "report", "process sites", "protocol", "support"],
+    "internals": ["plan", "input graph", "storage", "scheduler", "residency", "sql", "."],
 }
 #: All of Spark that the other packages may use: its public and developer API.
 PUBLIC_CLASSES = re.compile(

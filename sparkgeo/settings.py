@@ -28,7 +28,7 @@ def _parse_sites(text: str) -> tuple[str, ...]:
     return names
 
 
-#: Each type but `choice`, with its parser and its description.
+#: Each type that has no `choices`, with its parser and its description.
 _TYPES: dict[str, tuple[Callable[[str], Any], str]] = {
     "path": (str, "A file or directory."),
     "size": (parse_size, "`1 MB` (10^6 bytes), `1 MiB` or `1m` (2^20). A bare number is bytes."),
@@ -58,7 +58,9 @@ class Setting:
         if text is None:
             return None
         try:
-            return self._choose(text) if self.type == "choice" else _TYPES[self.type][0](text)
+            if self.type in _TYPES:
+                return _TYPES[self.type][0](text)
+            return self._choose(text) if self.type == "choice" else self._choose_some(text)
         except InputError as error:
             raise InputError(f"{PREFIX}{self.name}: {error}") from None
 
@@ -67,6 +69,18 @@ class Setting:
             if fold(choice) == fold(text):
                 return choice
         raise InputError(f"{quote(text)} is not a choice. {suggest(text, self.choices)}")
+
+    def _choose_some(self, text: str) -> frozenset[str]:
+        # Not `fold`: the shim reads this too, and knows only letter case.
+        names = {name.strip(" \t\r\n").lower() for name in text.split(",")} - {""}
+        words = (*self.choices, "all", "none")
+        if unknown := sorted(names.difference(words)):
+            raise InputError(f"{quote(unknown[0])} is not a choice. {suggest(unknown[0], words)}")
+        if not names or ("none" in names and len(names) > 1):
+            raise InputError(
+                f'{quote(text)} is unclear. Write "all", "none", or names with commas between them.'
+            )
+        return frozenset(self.choices if "all" in names else names - {"none"})
 
 
 @functools.cache
@@ -95,6 +109,11 @@ def sites_text(sites: str | Iterable[str]) -> str:
     if not text.strip():
         raise InputError("`allowed_sites` is empty. Name a site, or leave it out to allow all.")
     return text
+
+
+def rewrites_text(rewrites: str | Iterable[str]) -> str:
+    """Return a value for `rewrites`. An empty list means none."""
+    return rewrites if isinstance(rewrites, str) else ",".join(map(str, rewrites)) or "none"
 
 
 def unknown_settings(raw: Mapping[str, str]) -> list[str]:
@@ -126,7 +145,10 @@ def settings_page() -> str:
         "|---|---|---|---|",
     ]
     for setting in settings:
-        kind = " or ".join(f"`{choice}`" for choice in setting.choices) or setting.type
+        choices = [f"`{choice}`" for choice in setting.choices]
+        kind = " or ".join(choices) or setting.type
+        if choices and setting.type != "choice":
+            kind = f"`all`, `none`, or some of {', '.join(choices)}, with commas"
         default = setting.unset if setting.default is None else f"`{setting.default}`"
         scope = " Can be set for one query." * setting.per_query
         lines.append(f"| `{setting.name}` | {kind} | {default} | {setting.help}{scope} |")

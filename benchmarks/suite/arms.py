@@ -1,4 +1,4 @@
-"""The ways of running a case, and the two Spark applications that they run in."""
+"""The ways of running a case, and the Spark applications that they run in."""
 
 import contextlib
 import hashlib
@@ -15,9 +15,9 @@ import harness
 from sparkgeo.testbed import Application, Testbed
 from sparkgeo.testbed.first_run import forget
 from suite import rival_engine
-from suite.results import FIRST, SPARKGEO, STOCK, Run
+from suite.cases import Case
+from suite.results import FIRST, SPARKGEO, STOCK, TUNED, Run
 from suite.rivals import RIVALS
-from suite.scenarios import Case
 
 NO_WAIT = "No locality wait"
 #: Not a policy: stock Spark with no locality wait and unshaped links. It shows the time that is not the
@@ -30,29 +30,32 @@ _FREE_BYTES_PER_S = 2e9
 _SHRINKING_HEAPS = {
     f"spark.{process}.extraJavaOptions": "-XX:-ShrinkHeapInSteps" for process in ("driver", "executor")
 }
+_TUNED_CONF = {"spark.io.compression.codec": "zstd", "spark.sql.files.maxPartitionBytes": "4m"}
+_LOCALITY_WAITS = {NO_WAIT: "0s", FREE_LINKS: "0s", TUNED: "60s"}
+_CALL_TIMEOUT_S = 1800
 _LEAST_FREE_KIB = 500_000
 
 
 class Arms:
-    """One application has the plugin and one has not. Each starts when it is first needed.
+    """sparkgeo, stock Spark and tuned Spark have an application each, which starts when it is first needed.
 
     The rivals have an engine of their own, so sparkgeo is as shipped and learns nothing from them.
     """
 
-    def __init__(self, testbed: Testbed, conf: Mapping[str, str]) -> None:
-        self._testbed, self._conf = testbed, conf
-        self._applications: dict[bool, Application] = {}
+    def __init__(self, testbed: Testbed, conf: Mapping[str, str], plugin_conf: Mapping[str, str]) -> None:
+        self._testbed, self._conf, self._plugin_conf = testbed, conf, plugin_conf
+        self._applications: dict[str, Application] = {}
         self._endings = contextlib.ExitStack()
         #: While it exists, an engine that starts is the rivals'.
         self._rival_file = testbed.log_dir / "rival"
         self._rival_file.unlink(missing_ok=True)
         #: What each application ran last.
-        self._last_case: dict[bool, Case] = {}
+        self._last_case: dict[str, Case] = {}
 
-    def warm_up(self, cases: Sequence[Case]) -> None:
+    def warm_up(self, cases: Sequence[Case], *, with_tuned: bool) -> None:
         """Run the cases once in each application. `measure` has the plugin forget them."""
         self._use_sparkgeo()
-        for arm in (STOCK, SPARKGEO):
+        for arm in (STOCK, SPARKGEO, *[TUNED] * with_tuned):
             harness.note(f"Warming up for {arm}")
             for case in cases:
                 self._run(arm, case)
@@ -67,21 +70,20 @@ class Arms:
             application.call("suite.jobs:collect_garbage")
 
     def measure(self, arm: str, case: Case) -> Run:
-        plugin = _has_plugin(arm)
         if arm in RIVALS:
             self._use_rival(arm)
         elif arm == FIRST:
             self._rival_file.unlink(missing_ok=True)
-            forget(self._testbed, self._application(plugin))
+            forget(self._testbed, self._application(SPARKGEO))
         elif arm == SPARKGEO:
             self._use_sparkgeo()
         # A resumed benchmark has not had the earlier rounds, which warm Spark and teach the plugin.
-        if arm not in (STOCK, FIRST) and self._last_case.get(plugin) != case:
+        if arm not in (STOCK, TUNED, FIRST) and self._last_case.get(_application_of(arm)) != case:
             self._run(arm, case)
         return self._run(arm, case)
 
     def _use_rival(self, name: str) -> None:
-        application, running = self._application(plugin=True), self._rival_file.exists()
+        application, running = self._application(SPARKGEO), self._rival_file.exists()
         self._rival_file.write_text(name)
         if not running:
             forget(self._testbed, application)
@@ -89,20 +91,21 @@ class Arms:
     def _use_sparkgeo(self) -> None:
         if self._rival_file.exists():
             self._rival_file.unlink()
-            forget(self._testbed, self._application(plugin=True))
-            self._last_case.pop(True, None)
+            forget(self._testbed, self._application(SPARKGEO))
+            self._last_case.pop(SPARKGEO, None)
 
     def _run(self, arm: str, case: Case) -> Run:
-        application = self._application(_has_plugin(arm))
+        kind = _application_of(arm)
+        application = self._application(kind)
         own_settings = case.settings if arm in (FIRST, SPARKGEO) else {}
         application.call(
             "suite.jobs:prepare",
-            locality_wait="0s" if arm in (NO_WAIT, FREE_LINKS) else "3s",
-            settings=_DEFAULT_SETTINGS | dict(own_settings) if _has_plugin(arm) else {},
+            locality_wait=_LOCALITY_WAITS.get(arm, "3s"),
+            settings=_DEFAULT_SETTINGS | dict(own_settings) if kind == SPARKGEO else {},
         )
         with self._free_links() if arm == FREE_LINKS else contextlib.nullcontext():
-            result = application.call(case.function, **case.arguments)
-        self._last_case[_has_plugin(arm)] = case
+            result = application.call(case.function, timeout_s=_CALL_TIMEOUT_S, **case.arguments)
+        self._last_case[kind] = case
         _stop_if_short_of_memory()
         assert result.traffic_bytes is not None
         return Run(
@@ -112,14 +115,14 @@ class Arms:
             application.call("suite.jobs:details").value,
         )
 
-    def _application(self, plugin: bool) -> Application:
-        if plugin not in self._applications:
-            conf = _SHRINKING_HEAPS | dict(self._conf)
-            if plugin:
-                conf["spark.sparkgeo.python"] = str(self._write_launcher())
-            starting = self._testbed.application(plugin=plugin, conf=conf)
-            self._applications[plugin] = self._endings.enter_context(starting)
-        return self._applications[plugin]
+    def _application(self, kind: str) -> Application:
+        if kind not in self._applications:
+            conf = _SHRINKING_HEAPS | (_TUNED_CONF if kind == TUNED else {}) | dict(self._conf)
+            if kind == SPARKGEO:
+                conf |= {**self._plugin_conf, "spark.sparkgeo.python": str(self._write_launcher())}
+            starting = self._testbed.application(plugin=kind == SPARKGEO, conf=conf)
+            self._applications[kind] = self._endings.enter_context(starting)
+        return self._applications[kind]
 
     def _write_launcher(self) -> Path:
         choice, rivals, python = (
@@ -149,5 +152,5 @@ def _stop_if_short_of_memory() -> None:
         raise SystemExit("The machine is short of memory; the suite needs 24 GB. Run it again to resume.")
 
 
-def _has_plugin(arm: str) -> bool:
-    return arm not in (STOCK, NO_WAIT, FREE_LINKS)
+def _application_of(arm: str) -> str:
+    return STOCK if arm in (STOCK, NO_WAIT, FREE_LINKS) else TUNED if arm == TUNED else SPARKGEO

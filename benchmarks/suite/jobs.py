@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import driver_probe
+import tpcds_workload
 import tpch_workload
 from pyspark.sql import SparkSession, Window
 from pyspark.sql import functions as F
@@ -24,6 +25,10 @@ def sorts(spark: SparkSession, tables: Sequence[str], reducers: int) -> list[obj
 def queries_at_once(spark: SparkSession, numbers: Sequence[int]) -> list[object]:
     with ThreadPoolExecutor(len(numbers)) as threads:
         return list(threads.map(lambda number: tpch_workload.query(spark, number), numbers))
+
+
+def queries_in_turn(spark: SparkSession, texts: Sequence[str]) -> list[object]:
+    return [tpcds_workload.query(spark, text) for text in texts]
 
 
 def rank_then_join(spark: SparkSession, small: str, large: str) -> list[int]:

@@ -48,6 +48,11 @@ def _zones() -> Topology:
     return replace(load_topology(Path(__file__).parents[2] / "conf" / "three-zones.toml"), driver=0)
 
 
+def _even_sites(count: int) -> Topology:
+    even = from_rates("abc"[:count], np.full((count, count), 15e6 / 8))
+    return replace(even, sites=tuple(replace(site, slots=3) for site in even.sites), driver=0)
+
+
 #: Each gives a topology, and the share of its bandwidths that the testbed has.
 #: The driver is at the first site.
 NETWORKS: dict[str, Callable[[], tuple[Topology, float]]] = {
@@ -55,6 +60,11 @@ NETWORKS: dict[str, Callable[[], tuple[Topology, float]]] = {
     "eight regions": lambda: (_measured(WANIFY_MBIT_PER_S), 0.1),
     "three clouds": lambda: (_measured(SKYPLANE_MBIT_PER_S), 0.0025),
     "three zones": lambda: (_zones(), 1.0),
+    "three zones, for cost": lambda: (_zones(), 1.0),
+    "three sites": lambda: (_even_sites(3), 1.0),
+    "one site": lambda: (_even_sites(1), 1.0),
 }
 #: Where it is more than one. The machine has too little memory for that on the larger networks.
-HOSTS_PER_SITE = {"three zones": 2}
+HOSTS_PER_SITE = {"three zones": 2, "three zones, for cost": 2, "three sites": 3, "one site": 3}
+#: sparkgeo's settings that hold from the application's start.
+PLUGIN_CONF = {"three zones, for cost": {"spark.sparkgeo.objective": "cost"}}

@@ -9,7 +9,12 @@ from suite.results import FIRST, Results
 from suite.runner import NAMES
 
 CHART = "benchmarks.png"
-_TABLES = {"targets": tables.targets, "stock": tables.against_stock, "rivals": tables.against_rivals}
+_TABLES = {
+    "targets": tables.targets,
+    "stock": tables.against_stock,
+    "tuned": tables.against_tuned,
+    "rivals": tables.against_rivals,
+}
 
 
 def _is_whole(results: Results) -> bool:

@@ -13,6 +13,8 @@ import harness
 VERSION = 1
 #: The arms that every case has. In a first run the plugin knows nothing; in a later one it has seen the case.
 STOCK, FIRST, SPARKGEO = "Stock Spark", "sparkgeo, first run", "sparkgeo"
+#: Stock Spark with zstd, a long locality wait and small scan tasks.
+TUNED = "Tuned Spark"
 #: The share of stock Spark's time that no first run may pass by more than its noise.
 FIRST_RUN_LIMIT = 1.05
 _ROOT = Path(__file__).parents[2]

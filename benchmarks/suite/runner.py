@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,16 +13,17 @@ import harness
 from sparkgeo.testbed import Testbed
 from suite import start_up
 from suite.arms import FREE_LINKS, NO_WAIT, RIVAL_ARMS, Arms
-from suite.networks import HOSTS_PER_SITE, NETWORKS
-from suite.results import STOCK, CaseResults, Results, Run, conditions
-from suite.scenarios import SCENARIOS, Case, Rounds, Work
+from suite.cases import Case, Rounds, Work
+from suite.networks import HOSTS_PER_SITE, NETWORKS, PLUGIN_CONF
+from suite.results import STOCK, TUNED, CaseResults, Results, Run, conditions
+from suite.scenarios import SCENARIOS
 from suite.schedule import next_round
 
 START_UP = "start-up"
 NAMES = (*SCENARIOS, START_UP)
 _START_UP_ROUNDS = Rounds(first=5, later=0)
 #: These look for a few percent, so they run before others have made one application warmer than the other.
-_EARLY = ("no-gain", "wide-stage", "even")
+_EARLY = ("no-gain", "wide-stage", "even", "fast-links", "nothing-to-save")
 
 Schedule = Callable[[CaseResults], Sequence[str]]
 
@@ -36,9 +38,9 @@ class Request:
     results_dir: Path
     log_dir: Path | None
 
-    def schedule(self, rounds: Rounds, others: Sequence[str] = ()) -> Schedule:
+    def schedule(self, rounds: Rounds, others: Sequence[str] = (), beside: Sequence[str] = ()) -> Schedule:
         scaled = rounds.times(self.runs / harness.MIN_RUNS)
-        return functools.partial(next_round, rounds=scaled, most=self.runs, others=others)
+        return functools.partial(next_round, rounds=scaled, most=self.runs, others=others, beside=beside)
 
     def others(self, case: Case) -> tuple[str, ...]:
         if self.rivals == "all" or (self.rivals == "shown" and case.with_rivals):
@@ -53,9 +55,9 @@ def run(names: Sequence[str], request: Request) -> None:
             *NETWORKS[network](),
             hosts=HOSTS_PER_SITE.get(network, 1),
             python_path=[Path(__file__).parents[1]],
-            log_dir=request.log_dir and request.log_dir / network.replace(" ", "-"),
+            log_dir=request.log_dir and request.log_dir / re.sub(r"\W+", "-", network),
         )
-        with testbed, contextlib.closing(Arms(testbed, request.conf)) as arms:
+        with testbed, contextlib.closing(Arms(testbed, request.conf, PLUGIN_CONF.get(network, {}))) as arms:
             for name in sorted(sharing, key=lambda name: name not in _EARLY):
                 _run_work(SCENARIOS[name].prepare(testbed), arms, _open(name, request), request)
     if START_UP in names:
@@ -85,11 +87,11 @@ def _open(name: str, request: Request) -> Results:
 def _run_work(work: Work, arms: Arms, results: Results, request: Request) -> None:
     missing = []
     for case in work.cases:
-        schedule = request.schedule(case.rounds, request.others(case))
+        schedule = request.schedule(case.rounds, request.others(case), (TUNED,) * case.with_tuned)
         if schedule(results.begin(case.name, case.bound_s)):
             missing.append((case, schedule))
     if missing:
-        arms.warm_up(work.warm_up)
+        arms.warm_up(work.warm_up, with_tuned=any(case.with_tuned for case in work.cases))
     for case, schedule in missing:
         fill(results, case.name, schedule, functools.partial(arms.measure, case=case))
         arms.release_memory()

@@ -1,11 +1,9 @@
 """What is measured: each scenario's network, its input, and its cases."""
 
 import functools
-import math
 import random
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import tpch_workload
@@ -13,6 +11,8 @@ import tpch_workload
 from sparkgeo import TaskProblem, plan_stage, split_shuffle
 from sparkgeo.testbed import Testbed, demo
 from sparkgeo.testbed.sort_input import write_sort_input
+from suite import sending_less
+from suite.cases import LONG, SHORT, Case, Rounds, Scenario, Work
 
 SORT_BYTES = {"sort": demo.SIZE_BYTES, "wanify": 100e6, "skyplane": 100e6}
 TPCH_SCALE = 0.5
@@ -20,53 +20,6 @@ TPCH_SCALE = 0.5
 SHUFFLE_HEAVY = (5, 7, 8, 9, 10, 18, 21)
 #: The fairness paper's sorts have three reducers and 100 MB at each of three sites. This is a tenth.
 PAPER_REDUCERS, PAPER_SITES, PAPER_SITE_BYTES = 3, 3, 10e6
-
-
-@dataclass(frozen=True)
-class Rounds:
-    """How many runs sparkgeo has of each kind. Stock Spark has one beside each first run."""
-
-    first: int = 3
-    later: int = 2
-    #: Whether stock Spark also runs beside each later run: where a few percent matter, drift does too.
-    stock_again: bool = False
-
-    def times(self, factor: float) -> "Rounds":
-        return replace(self, first=math.ceil(self.first * factor), later=math.ceil(self.later * factor))
-
-
-#: Short cases are noisy, and cheap to repeat.
-SHORT = Rounds(first=5, later=3, stock_again=True)
-LONG = Rounds(first=2, later=1)
-
-
-@dataclass(frozen=True)
-class Case:
-    name: str
-    function: str
-    arguments: Mapping[str, Any]
-    #: sparkgeo's own, without their prefix.
-    settings: Mapping[str, str] = field(default_factory=dict)
-    #: No placement of its reducers moves the shuffle sooner.
-    bound_s: float | None = None
-    #: Rivals take several times as long as sparkgeo, so by default they run on only some long cases.
-    with_rivals: bool = True
-    rounds: Rounds = field(default_factory=Rounds)
-
-
-@dataclass(frozen=True)
-class Work:
-    #: Run once in both applications, unmeasured. The plugin then forgets them.
-    warm_up: Sequence[Case]
-    cases: Sequence[Case]
-
-
-@dataclass(frozen=True)
-class Scenario:
-    title: str
-    network: str
-    #: Writes the input.
-    prepare: Callable[[Testbed], Work]
 
 
 def uneven_spread(sites: Sequence[str]) -> dict[str, int]:
@@ -210,4 +163,9 @@ SCENARIOS = {
     ),
     "zones": Scenario("Queries in three zones", "three zones", _zones),
     "even": Scenario("Even data, even network", "three zones", _even),
+    "fast-links": Scenario("A roll-up on fast links", "three zones", sending_less.fast_links),
+    "tpcds": Scenario("TPC-DS in three zones", "three zones, for cost", sending_less.tpcds),
+    "send-less": Scenario("Jobs that can send less", "three sites", sending_less.can_gain),
+    "nothing-to-save": Scenario("Jobs that cannot", "three sites", sending_less.cannot_gain),
+    "one-site": Scenario("A roll-up in one site", "one site", sending_less.one_site),
 }

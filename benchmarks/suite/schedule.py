@@ -3,19 +3,21 @@
 from collections.abc import Sequence
 
 from suite.arms import FREE_LINKS
+from suite.cases import Rounds
 from suite.results import FIRST, FIRST_RUN_LIMIT, SPARKGEO, STOCK, CaseResults
-from suite.scenarios import Rounds
 
 
-def next_round(case: CaseResults, rounds: Rounds, most: int, others: Sequence[str]) -> tuple[str, ...]:
+def next_round(
+    case: CaseResults, rounds: Rounds, most: int, others: Sequence[str], beside: Sequence[str] = ()
+) -> tuple[str, ...]:
     """Return the arms in their order, or none once the case is done.
 
     First runs come first, then later ones, then `others`. A result that goes against sparkgeo is repeated
-    until it no longer does, or has `most` runs.
+    until it no longer does, or has `most` runs. The arms `beside` run with each first run.
     """
     firsts = len(case.runs(FIRST))
     if firsts < rounds.first or (firsts < most and case.first_run_above(FIRST_RUN_LIMIT)):
-        arms: tuple[str, ...] = (STOCK, FIRST)
+        arms: tuple[str, ...] = (STOCK, *beside, FIRST)
     elif len(case.runs(SPARKGEO)) < rounds.later:
         arms = (STOCK, SPARKGEO) if rounds.stock_again else (SPARKGEO,)
     else:

@@ -7,13 +7,15 @@ import harness
 import numpy as np
 
 from suite.arms import FREE_LINKS, NO_WAIT, RIVAL_ARMS
-from suite.results import FIRST, FIRST_RUN_LIMIT, SPARKGEO, STOCK, CaseResults, Results, noise
+from suite.results import FIRST, FIRST_RUN_LIMIT, SPARKGEO, STOCK, TUNED, CaseResults, Results, noise
 from suite.runner import START_UP
+from suite.sending_less import LOOK_UP, ROLL_UP, SMALL_FILES
 
 #: A target's wording, its limit, the measured value, and how to write both.
 Target = tuple[str, float, float, str]
 _RATIO = "{:.2f}x"
 _SORT_LIMIT = 0.8
+_BYTE_LIMITS = {SMALL_FILES: 0.03, ROLL_UP: 0.15, LOOK_UP: 0.3}
 
 
 def total_ratio(cases: Sequence[CaseResults], arm: str) -> float:
@@ -62,6 +64,16 @@ def against_rivals(found: Mapping[str, Results]) -> str:
     ]
     headers = ["Seconds; bytes across", FIRST, "sparkgeo, later runs", *arms[2:]]
     return harness.markdown_table(headers, rows)
+
+
+def against_tuned(found: Mapping[str, Results]) -> str:
+    arms = (STOCK, TUNED, FIRST)
+    rows = [
+        [name, *(f"{_seconds(case, arm)}; {case.median_bytes(arm) / 1e6:.1f} MB" for arm in arms)]
+        for name, case in _cases(found).items()
+        if case.runs(TUNED)
+    ]
+    return harness.markdown_table(["Seconds; bytes across", *arms], rows)
 
 
 def _against_stock(name: str, case: CaseResults) -> list[str]:
@@ -115,6 +127,8 @@ def _targets(found: Mapping[str, Results], arm: str) -> Iterator[Target]:
         yield "Their time", 1.1, zones.ratio(arm), _RATIO
     for name, case in _cases({name: found[name] for name in ("no-gain", "even") if name in found}).items():
         yield name, 1.03, case.ratio(arm), _RATIO
+    if arm == FIRST:
+        yield from _targets_of_rewrites(found)
     if arm == SPARKGEO and (compared := [case for case in jobs.values() if case.runs(FREE_LINKS)]):
         behind = sum(bool(rivals_ahead(case)) for case in compared)
         yield f"Cases, of {len(compared)}, with a rival ahead", 0, behind, "{}"
@@ -125,3 +139,23 @@ def _targets(found: Mapping[str, Results], arm: str) -> Iterator[Target]:
         yield "A 200-task stage is held, 95th percentile", 50, 1000 * np.percentile(waits_s, 95), "{:.0f} ms"
     if peaks := [size for case in jobs.values() for size in case.detail(arm, "engine_bytes")]:
         yield "The engine's peak memory", 300, max(peaks) / 1e6, "{:.0f} MB"
+
+
+def _targets_of_rewrites(found: Mapping[str, Results]) -> Iterator[Target]:
+    def of(*scenarios: str) -> dict[str, CaseResults]:
+        return _cases({name: found[name] for name in scenarios if name in found})
+
+    def bytes_ratio(*cases: CaseResults) -> float:
+        ours, stock = (sum(case.median_bytes(arm) for case in cases) for arm in (FIRST, STOCK))
+        return ours / stock
+
+    for name, case in of("send-less").items():
+        yield f"{name}: bytes", _BYTE_LIMITS[name], bytes_ratio(case), "{:.3f}x"
+        yield f"{name}: time", 0.9, case.ratio(FIRST), _RATIO
+    if thirds := list(of("tpcds").values()):
+        yield "TPC-DS in three zones, `objective=cost`: bytes", 0.25, bytes_ratio(*thirds), "{:.3f}x"
+        yield "TPC-DS: time", 1.05, total_ratio(thirds, FIRST), _RATIO
+    for name, case in of("nothing-to-save", "fast-links", "one-site").items():
+        if case.median_bytes(STOCK):
+            yield f"{name}: bytes", 1, bytes_ratio(case), _RATIO
+        yield f"{name}: time", 1.03, case.ratio(FIRST), _RATIO

@@ -11,6 +11,7 @@ from sparkgeo.report.gathering import gather
 from sparkgeo.report.heat_map import heat_map
 from sparkgeo.report.kinds import label
 from sparkgeo.report.page import write_page
+from sparkgeo.report.rewrites import rewrite_rows
 from sparkgeo.report.site_rows import site_rows
 from sparkgeo.report.stages import placement
 
@@ -44,6 +45,7 @@ def report(log_dir: str, html: str | None, as_json: bool) -> None:
     )
     print_line(f"Estimate: {account.verdict}")
     _print_kinds(account)
+    _print_rewrites(account)
     _print_sites(account)
     _print_work(account)
     for reason, own in stages_by_reason(account).items():
@@ -62,6 +64,23 @@ def _print_kinds(account: Account) -> None:
         print_table(("traffic", ">across sites", ">cost", "basis"), rows)
     for sentence in left_out(account):
         print_line(sentence)
+
+
+def _print_rewrites(account: Account) -> None:
+    if account.rewrites:
+        print_table(
+            ("rewrite", "outcome", ">queries", ">saved (estimate)", "what, or why not"),
+            (
+                (
+                    row.rewrite,
+                    row.outcome,
+                    str(row.query_count or "all"),
+                    "-" if row.saved_bytes is None else format_size(row.saved_bytes),
+                    row.why,
+                )
+                for row in rewrite_rows(account.rewrites)[:_MOST_ROWS]
+            ),
+        )
 
 
 def _print_sites(account: Account) -> None:

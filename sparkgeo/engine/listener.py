@@ -2,6 +2,7 @@
 
 import math
 
+from sparkgeo.engine.decide import offers, terms
 from sparkgeo.engine.decide.arrivals import Arrivals
 from sparkgeo.engine.decide.reviews import Reviews
 from sparkgeo.engine.learn.history import History
@@ -26,7 +27,7 @@ _LOOK_UP_CHECK_S = 0.05
 class Listener:
     def __init__(self, topology: Topology, options: Options, outbox: Outbox) -> None:
         self._cluster = Cluster(topology, options.goal, History(options.history_path, outbox.warn))
-        self._outbox = outbox
+        self._options, self._outbox = options, outbox
         self._accounts = Accounts(self._cluster, outbox)
         self._reviews = Reviews(self._cluster, options, outbox)
         self._arrivals = Arrivals(self._cluster, self._reviews, options)
@@ -39,6 +40,7 @@ class Listener:
         match event:
             case events.DriverAdded():
                 cluster.driver_host = event.host
+                self._send_routes()
             case events.ExecutorAdded():
                 self._on_executor(event)
             case events.ExecutorRemoved():
@@ -53,6 +55,8 @@ class Listener:
                 cluster.queries.begin(event.query, event.time_s)
             case events.QueryEnd():
                 self._on_query_end(cluster.queries.end(event.query, event.time_s))
+            case events.Offer():
+                offers.answer(event, cluster, self._options, self._outbox)
             case events.StageStart():
                 self._end_idle_queries(event.time_s)
                 progress.start_stage(event, cluster, self._outbox.warn_once)
@@ -65,6 +69,8 @@ class Listener:
         self._cluster.link_rates.restate(topology.network)
         self._cluster.adopt_link_rates()
         self._outbox.record(records.topology(topology))
+        self._outbox.add(terms.least_offers(self._options, topology.network))
+        self._send_routes()
         self._reviews.cluster_changed()
 
     def idle_s(self, now_s: float) -> float:
@@ -116,6 +122,9 @@ class Listener:
                     self._reviews.slot_idles()
             case events.TaskOrphaned() if stage.plan is not None:
                 stage.waiting[event.task], stage.plan[event.task] = True, event.site
+            case events.Compressed():
+                stage.query.savings.chosen_codec_bytes += event.chosen_bytes
+                stage.query.savings.sparks_codec_bytes += event.sparks_bytes
             case events.StageEnd():
                 self._accounts.close(stage, event)
                 progress.end_stage(stage, event, self._cluster)
@@ -132,6 +141,7 @@ class Listener:
         cluster, stated = self._cluster, self._cluster.link_rates.stated
         before = cluster.network
         cluster.adopt_link_rates()
+        self._send_routes()
         self._reviews.cluster_changed()
         for link in links:
             self._outbox.record(records.link_rate(link, cluster.network, stated))
@@ -143,6 +153,9 @@ class Listener:
                     "Plans follow what it carries."
                 )
 
+    def _send_routes(self) -> None:
+        self._outbox.add(terms.routes(self._options, self._cluster.network, self._cluster.driver_site))
+
     def _end_idle_queries(self, now_s: float) -> None:
         for query in self._cluster.queries.end_idle(now_s):
             self._on_query_end(query)
@@ -150,7 +163,8 @@ class Listener:
     def _on_query_end(self, query: Query | None) -> None:
         # One without a goal had no stage.
         if query and query.goal:
-            self._outbox.record(records.query(query))
+            for record in (*records.savings(query, enforce=self._options.enforce), records.query(query)):
+                self._outbox.record(record)
             for key, end_s in query.stage_ends_s.items():
                 self._cluster.history.of(key).tail_s = max(0.0, query.last_active_s - end_s)
             self._cluster.history.save(query.stage_ends_s)

@@ -26,6 +26,7 @@ class Goal:
     objective: Objective
     deadline: float | None
     lookahead: str
+    rewrites: frozenset[str]
 
     @property
     def deadline_s(self) -> float | None:
@@ -43,6 +44,7 @@ class Goal:
             value("objective", self.objective),
             value("deadline", self.deadline),
             value("lookahead", self.lookahead),
+            value("rewrites", self.rewrites),
         )
 
 
@@ -62,7 +64,9 @@ class Options:
         settings = parse_settings(raw)
         return Options(
             enforce=settings["mode"] == "enforce",
-            goal=Goal(settings["objective"], settings["deadline"], settings["lookahead"]),
+            goal=Goal(
+                settings["objective"], settings["deadline"], settings["lookahead"], settings["rewrites"]
+            ),
             tuning=Tuning.of(settings),
             history_path=_history_path(settings["history"]),
             batch_window_s=settings["batchWindow"]

@@ -5,7 +5,7 @@ import time
 
 import msgspec
 
-from sparkgeo.engine.decide.terms import least_input, ready, site_rules
+from sparkgeo.engine.decide.terms import codec, least_input, least_offers, ready, site_rules
 from sparkgeo.engine.options import Options
 from sparkgeo.engine.protocol.commands import BadSetting, BadTopology, GoodTopology, Info, Restart
 from sparkgeo.engine.protocol.connection import Connection
@@ -48,6 +48,8 @@ def serve(first_line: object) -> None:
     for warning in unknown_settings(greeting.settings):
         outbox.warn(warning)
     outbox.add(least_input(options, topology.network, congested=False))
+    outbox.add(least_offers(options, topology.network))
+    outbox.add(codec(options, topology.network))
     outbox.add(ready(options, topology.network))
     connection.send(outbox)
     watch.start()

@@ -1,4 +1,4 @@
-"""Set the objective or the sites of some queries, apart from the application's."""
+"""Set the objective, the sites or the rewrites of some queries, apart from the application's."""
 
 import contextlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,7 +10,7 @@ from pyspark.sql import SparkSession
 from sparkgeo.launch.connect_policy import send_policy, server_reads_policy
 from sparkgeo.launch.plugin import PLUGIN_CLASS, has_plugin
 from sparkgeo.model.errors import InputError
-from sparkgeo.settings import POLICY_PREFIX, declared_settings, sites_text
+from sparkgeo.settings import POLICY_PREFIX, declared_settings, rewrites_text, sites_text
 
 
 @contextlib.contextmanager
@@ -21,6 +21,7 @@ def policy(
     deadline: str | float | None = None,
     allowed_sites: str | Iterable[str] | None = None,
     allowedSites: str | Iterable[str] | None = None,
+    rewrites: str | Iterable[str] | None = None,
 ) -> Iterator[None]:
     """Apply these settings to the queries that this thread starts inside the `with` block.
 
@@ -34,7 +35,8 @@ def policy(
         raise InputError("Give `allowed_sites` or `allowedSites`, not both.")
     sites = allowedSites if allowed_sites is None else allowed_sites
     sites = None if sites is None else sites_text(sites)
-    values = {"objective": objective, "deadline": deadline, "allowedSites": sites}
+    names = None if rewrites is None else rewrites_text(rewrites)
+    values = {"objective": objective, "deadline": deadline, "allowedSites": sites, "rewrites": names}
     given = {name: str(value) for name, value in values.items() if value is not None}
     for name, text in given.items():
         declared_settings()[name].parse(text)

@@ -20,7 +20,7 @@ from sparkgeo.launch.installation import pyspark_home
 from sparkgeo.launch.plugin import PLUGIN_CLASS, has_plugin, jar_path, plugin_conf, with_file
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.wording import quote, suggest
-from sparkgeo.settings import PREFIX, declared_settings, sites_text
+from sparkgeo.settings import PREFIX, declared_settings, rewrites_text, sites_text
 
 _SUBMIT_ARGS = "PYSPARK_SUBMIT_ARGS"
 
@@ -60,8 +60,9 @@ def _spark_keys(settings: Mapping[str, Any]) -> dict[str, str]:
         if squeeze(name) not in declared:
             raise InputError(f"there is no setting {quote(name)}. {suggest(name, declared.values())}")
         if value is not None:
-            is_sites = declared_settings()[declared[squeeze(name)]].type == "sites"
-            conf[PREFIX + declared[squeeze(name)]] = sites_text(value) if is_sites else str(value)
+            setting = declared_settings()[declared[squeeze(name)]]
+            as_text = {"sites": sites_text, "rewrites": rewrites_text}.get(setting.type)
+            conf[PREFIX + setting.name] = as_text(value) if as_text else str(value)
     return conf
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparkgeo.model.arrays import FloatArray, IntArray
 from sparkgeo.model.tasks import NO_SITE, TaskProblem
-from sparkgeo.model.timing.broadcasts import broadcast_s
+from sparkgeo.model.timing.broadcasts import broadcast_s, directed_broadcast_s
 from sparkgeo.model.timing.evaluate import traffic_bytes
 from sparkgeo.model.timing.waves import Backlog, WaitingTasks, least_slot_s, play, task_end_s
 from sparkgeo.placement.snapshot import Computing, Running, Snapshot, WaitingStage
@@ -101,6 +101,8 @@ class Forecaster:
             return 0.0
         everywhere = np.arange(len(network.sites))
         used, have = np.isin(everywhere, sites), np.isin(everywhere, stage.started_sites)
+        if stage.directs_broadcasts:
+            return directed_broadcast_s(network, self.snapshot.driver, stage.broadcast_bytes, used, have)
         luck = self.tuning.lucky_broadcast_share if self._doubt is Doubt.MORE_TO_COMPUTE else 1.0
         return luck * broadcast_s(network, self.snapshot.driver, stage.broadcast_bytes, used, have)
 

@@ -101,6 +101,8 @@ class WaitingStage:
     #: The broadcast tables that its tasks use, and the sites that have them already.
     broadcast_bytes: float = 0.0
     started_sites: tuple[int, ...] = ()
+    #: Whether they enter each site once, by the `broadcasts` rewrite.
+    directs_broadcasts: bool = False
     #: How long its query goes on after it, and when it must end for that to meet the deadline.
     tail_s: float = 0.0
     due_s: float = math.inf

@@ -100,6 +100,52 @@ class Tuning:
     #: Shortest first would starve a long query, so one that has waited this multiple of its link time leads.
     overdue_multiple: float = 4
 
+    # Scan tasks by site.
+
+    #: A task may be this many times the size of Spark's largest, if that saves a wave.
+    task_growth: float = 1.25
+    #: Uneven tasks cost the most if a slot gets through its input as slowly as this.
+    slowest_scan_bytes_per_s: float = 6e6
+
+    # Merging within a site.
+
+    #: What a stage takes to start and end, and how fast a slot merges compressed partial aggregates.
+    extra_stage_s: float = 0.2
+    merged_bytes_per_s: float = 15e6
+    #: A sample takes about 0.1 s, and is lost if keys do not repeat. So this much must be there to gain.
+    least_sampled_gain_s: float = 0.75
+    #: It queues behind other jobs like any stage, but is given up after this long.
+    sample_wait_s: float = 10.0
+    #: A sample's sizes are rounded by up to a tenth, so one that shrinks by less than this proves nothing.
+    most_kept_share: float = 0.8
+    #: For the cost objective: a smaller saving is not worth a stage.
+    least_merged_saving_bytes: float = 1e6
+    #: The least and the most that one task merges, as Spark sizes a coalesced partition.
+    least_merge_task_bytes: float = 1e6
+    most_merge_task_bytes: float = 64e6
+    #: Each pair of a task and a map takes some bytes of the stage's binary.
+    most_merge_reads: int = 200_000
+
+    # Broadcasts.
+
+    #: Waiting for another executor's copy takes a few round trips. A piece must need its link for longer.
+    awaited_piece_s: float = 0.02
+    #: Asking the driver again takes about a tenth of this.
+    least_awaited_bytes: float = 8e3
+    #: A fetcher counts as stalled after the grace, plus this multiple of the time that its link needs.
+    fetch_grace_s: float = 2.0
+    fetch_patience: float = 3.0
+    #: A copy is relayed by another site only if both hops together take this share of the direct time.
+    relayed_time_share: float = 0.7
+
+    # Compression.
+
+    #: On slower links than these, each level saves more time than it takes of a few cores.
+    quick_zstd_level: int = 1
+    quick_zstd_bytes_per_s: float = 62.5e6
+    thorough_zstd_level: int = 3
+    thorough_zstd_bytes_per_s: float = 12.5e6
+
     @staticmethod
     def of(settings: Mapping[str, Any]) -> "Tuning":
         """Take what `parse_settings` returns."""

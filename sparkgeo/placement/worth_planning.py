@@ -1,4 +1,4 @@
-"""Which stages are left to Spark without a search."""
+"""Which stages and plans are left to Spark without a search."""
 
 import numpy as np
 
@@ -17,6 +17,15 @@ def least_input_bytes(
         # A small input can make a large shuffle.
         least_bytes = least_bytes // tuning.cost_input_divisor if is_result else 0
     return min(least_bytes, 1) if congested else least_bytes
+
+
+def least_offer_bytes(objective: Objective, network: Network, tuning: Tuning) -> dict[str, float]:
+    """Return, for each rewrite of a plan, the least bytes with which it could pay."""
+    scan_bytes = least_input_bytes(objective, network, tuning, is_result=True)
+    if objective == "cost":
+        return {"scans": scan_bytes, "combine": tuning.least_merged_saving_bytes}
+    least_s = tuning.extra_stage_s + tuning.least_sampled_gain_s
+    return {"scans": scan_bytes, "combine": least_s * float(network.path_bytes_per_s.min())}
 
 
 def is_congested(link_busy_s: FloatArray, tuning: Tuning) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 from sparkgeo.report import savings
 from sparkgeo.report.kinds import LABELS, Traffic, summed
 from sparkgeo.report.records import Link
+from sparkgeo.report.rewrites import RewriteAccount
 from sparkgeo.report.stages import QueryAccount, StageAccount, phases
 
 
@@ -31,6 +32,7 @@ class Account:
     stages: list[StageAccount] = field(default_factory=list)
     fallbacks: list[tuple[StageAccount, str]] = field(default_factory=list)
     refusals: list[tuple[StageAccount, str]] = field(default_factory=list)
+    rewrites: list[RewriteAccount] = field(default_factory=list)
 
     def total(self, figure: str) -> Any:
         """Sum one of the stages' figures."""

@@ -15,6 +15,7 @@ from sparkgeo.report.gathering import gather
 from sparkgeo.report.heat_map import heat_map
 from sparkgeo.report.kinds import UNSPLIT, Traffic, label
 from sparkgeo.report.page import render_page
+from sparkgeo.report.rewrites import rewrite_rows
 from sparkgeo.report.savings import NOTHING_TO_GAIN, predicted_saving, saving
 from sparkgeo.report.site_rows import site_rows
 from sparkgeo.report.stages import Estimate, placement
@@ -31,6 +32,7 @@ def application_page(account: Account, *, as_tab: bool = False) -> str:
         site_rows=site_rows(account),
         heat=heat_map(account.sites, account.traffic_bytes, account.link_use()),
         fallbacks=stages_by_reason(account),
+        rewrite_rows=rewrite_rows(account.rewrites),
         left_out=left_out(account),
         label=label,
         placement=placement,
@@ -90,6 +92,11 @@ def application_json(account: Account) -> dict[str, Any]:
             ]
             for key, pairs in (("fallbacks", account.fallbacks), ("refusals", account.refusals))
         },
+        "rewrites": [
+            {key: getattr(one, key) for key in ("query", "rewrite", "action", "reason")}
+            | {"estimated": {"saved_bytes": one.saved_bytes}}
+            for one in account.rewrites
+        ],
         "sites": site_rows(account),
         "links": [
             {"from": link[0], "to": link[1], "bytes": round(size_bytes), "use": use.get(link)}

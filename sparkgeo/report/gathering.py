@@ -11,6 +11,7 @@ from sparkgeo.model.units import format_seconds
 from sparkgeo.report.account import Account, ExecutorAccount
 from sparkgeo.report.kinds import UNSPLIT, Traffic, summed
 from sparkgeo.report.records import Link, by_link, number
+from sparkgeo.report.rewrites import RewriteAccount
 from sparkgeo.report.stages import Estimate, Forecasts, QueryAccount, StageAccount
 
 
@@ -89,6 +90,14 @@ class _Gatherer:
 
     def _on_refusal(self, record: Record) -> None:
         self.account.refusals.append((self._stage(record), str(record["reason"])))
+
+    def _on_rewrite(self, record: Record) -> None:
+        query, saved_bytes = record["query"], record.get("saved_bytes")
+        rewrite, action, reason = (str(record[key]) for key in ("rewrite", "action", "reason"))
+        saved_bytes = None if saved_bytes is None else number(saved_bytes)
+        self.account.rewrites.append(
+            RewriteAccount(query and str(query), rewrite, action, reason, saved_bytes)
+        )
 
     def _on_decision(self, record: Record) -> None:
         stage, is_plan = self._stage(record), record["action"] != "leave"

@@ -5,8 +5,8 @@ import functools
 import pytest
 from suite import publish, runner, tables
 from suite.arms import FREE_LINKS, RIVAL_ARMS
+from suite.cases import Rounds
 from suite.results import FIRST, SPARKGEO, STOCK, CaseResults, Results, Run
-from suite.scenarios import Rounds
 from suite.schedule import next_round
 
 DETAILS = {"reduce_s": 3.3, "first_task_s": 0.01, "engine_bytes": 5e7}

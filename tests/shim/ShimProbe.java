@@ -5,6 +5,7 @@ import com.fasterxml.jackson.databind.introspect.BeanPropertyDefinition;
 import io.sparkgeo.driver.protocol.Command;
 import io.sparkgeo.driver.protocol.Event;
 import io.sparkgeo.driver.protocol.Greeting;
+import io.sparkgeo.driver.rewrite.AllowedRewrites;
 import io.sparkgeo.driver.support.Durations;
 import io.sparkgeo.driver.support.Json;
 import java.lang.reflect.Modifier;
@@ -15,16 +16,25 @@ import java.util.Map;
 import java.util.OptionalDouble;
 import java.util.TreeMap;
 
-/** Prints the shim's messages as Jackson sees them, and its reading of the times on standard input. */
+/** Prints the shim's messages as Jackson sees them, and its reading of the settings on standard input. */
 public final class ShimProbe {
   public static void main(String[] unused) throws Exception {
     List<Object> times = new ArrayList<>();
-    for (JsonNode text : Json.MAPPER.readTree(System.in)) {
+    JsonNode asked = Json.MAPPER.readTree(System.in);
+    for (JsonNode text : asked.get("times")) {
       OptionalDouble seconds = Durations.parseSeconds(text.asText());
       times.add(seconds.isPresent() ? List.of(seconds.getAsDouble(), Durations.toMs(seconds.getAsDouble())) : null);
     }
+    Map<String, List<String>> rewrites = new TreeMap<>();
+    for (JsonNode setting : asked.get("settings")) {
+      List<String> listed = new ArrayList<>();
+      asked.get("rewrites").forEach(name -> listed.add(name.asText()));
+      listed.removeIf(name -> !AllowedRewrites.lists(setting.asText(), name));
+      rewrites.put(setting.asText(), listed);
+    }
     Map<String, Object> answer =
         Map.of(
+            "rewrites", rewrites,
             "times", times,
             "events", messages(Event.class, true),
             "commands", messages(Command.class, false),

@@ -1,4 +1,4 @@
-"""The shim and the engine mean the same by each message, and by each time in a setting."""
+"""The shim and the engine mean the same by each message, and by each setting that both read."""
 
 import json
 import os
@@ -64,13 +64,19 @@ SECONDS = {
     "s": None,
     "0" * 200: None,
 }
+REWRITES = ["all", "None", "scans", " Combine , BROADCASTS,", "scans,all", "compression\t"]
 
 
 @pytest.fixture(scope="module")
 def shim():
     class_path = os.pathsep.join([str(jar_path()), str(Path(pyspark.__file__).parent / "jars" / "*")])
     probe = ["java", "-XX:TieredStopAtLevel=1", "-cp", class_path, Path(__file__).with_name("ShimProbe.java")]
-    done = subprocess.run(probe, input=json.dumps(list(SECONDS)), capture_output=True, text=True)
+    asked = {
+        "times": list(SECONDS),
+        "settings": REWRITES,
+        "rewrites": declared_settings()["rewrites"].choices,
+    }
+    done = subprocess.run(probe, input=json.dumps(asked), capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
 
@@ -99,11 +105,17 @@ def test_events(shim):
 
 
 def test_commands(shim):
-    assert shim["commands"] == by_type(commands.Command.__subclasses__())
+    kinds = [*commands.Command.__subclasses__(), *commands.Advice.__subclasses__()]
+    assert shim["commands"] == by_type([kind for kind in kinds if kind is not commands.Advice])
 
 
 def test_the_greeting(shim):
     assert shim["greeting"] == shape(types.type_info(Greeting))
+
+
+@pytest.mark.parametrize("text", REWRITES)
+def test_a_list_of_rewrites(shim, text):
+    assert set(shim["rewrites"][text]) == declared_settings()["rewrites"].parse(text)
 
 
 @pytest.mark.parametrize("text", SECONDS, ids=ascii)

@@ -44,16 +44,16 @@ def shuffle(spark, gate=None, fail_on=None, fail_once=0, straggle=False, sites=N
         yield sum(keys)
 
     pairs = spark.sparkContext.range(0, ROWS, numSlices=6).map(lambda key: (key, os.urandom(64)))
-    with sparkgeo.policy(spark, allowed_sites=sites), _speculating(spark, straggle):
+    with sparkgeo.policy(spark, allowed_sites=sites), speculating(spark, "2" if straggle else None):
         return sum(pairs.partitionBy(REDUCERS).mapPartitions(total).collect())
 
 
 @contextlib.contextmanager
-def _speculating(spark, on):
+def speculating(spark, multiplier):
     # Each task set reads this afresh.
     conf, key = spark.sparkContext._jsc.sc().conf(), "spark.speculation.multiplier"
     before = conf.get(key)
-    conf.set(key, "2" if on else before)
+    conf.set(key, multiplier or before)
     try:
         yield
     finally:

@@ -23,6 +23,8 @@ CONF = {
     "spark.shuffle.io.maxRetries": "0",
     "spark.locality.wait": "0",
     "spark.locality.wait.process": "1h",
+    # Each block in this folder has a replica at a, and one at b.
+    "spark.hadoop.fs.site.host.replicated": "alpha.east.test,datanode.west.test",
 }
 
 

@@ -1,6 +1,7 @@
 import pytest
 from cluster_rig import start_cluster_rig
 from rig import start_rig
+from twins import start_twins
 
 
 @pytest.fixture(scope="package")
@@ -27,6 +28,12 @@ def rig(tmp_path_factory):
 def cluster_rig(tmp_path_factory):
     """One application for all tests that stop and start workers. It begins with none."""
     with start_cluster_rig(tmp_path_factory.mktemp("cluster")) as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def twins(tmp_path_factory):
+    with start_twins(tmp_path_factory.mktemp("twins")) as started:
         yield started
 
 

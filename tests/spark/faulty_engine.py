@@ -32,6 +32,7 @@ class FaultyEngine:
         return fault_in(self._folder)
 
     def set_fault(self, fault):
+        (self._folder / "sampled").unlink(missing_ok=True)
         (self._folder / "fault").write_text(fault)
 
     def signal(self, number=signal.SIGKILL):
@@ -57,7 +58,7 @@ def resolve_from(hosts_file):
 
 def run(folder):
     from sparkgeo.engine.__main__ import main
-    from sparkgeo.engine.protocol.commands import Command, Plan
+    from sparkgeo.engine.protocol.commands import Command, DealFiles, Leave, MergeMaps, Plan, SampleMerge
     from sparkgeo.engine.protocol.connection import Connection
     from sparkgeo.engine.protocol.outbox import Outbox
 
@@ -69,7 +70,26 @@ def run(folder):
     def fault():
         return fault_in(folder)
 
+    def advise(outbox, advice):
+        if fault() == "dies when asked":
+            os._exit(9)
+        while fault() == "ponders an offer":
+            time.sleep(0.05)
+        if fault() == "drops a file" and isinstance(advice, DealFiles):
+            advice.files_by_task[0].pop()
+        if fault() == "doubles a map" and isinstance(advice, MergeMaps):
+            advice.groups[0].maps.append(advice.groups[1].maps[0])
+        if fault() == "drops reducers" and isinstance(advice, MergeMaps):
+            advice.groups[0].cuts[-1] -= 1
+        if isinstance(advice, SampleMerge):
+            (folder / "sampled").touch()
+        return honest_add(outbox, advice)
+
     def add(outbox, plan):
+        if fault() == "holds the sample" and isinstance(plan, Plan | Leave) and (folder / "sampled").exists():
+            return None
+        if isinstance(plan, DealFiles | MergeMaps | SampleMerge):
+            return advise(outbox, plan)
         if not isinstance(plan, Plan):
             return honest_add(outbox, plan)
         tasks = [task for own in plan.tasks_by_site for task in own]

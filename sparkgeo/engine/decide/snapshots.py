@@ -106,6 +106,7 @@ def _waiting(stage: Stage, cluster: Cluster, now_s: float, from_scratch: bool) -
         running=() if from_scratch else running.tasks,
         broadcast_bytes=expected.node.broadcast_bytes,
         started_sites=tuple(started - {NO_SITE}),
+        directs_broadcasts="broadcasts" in stage.goal.rewrites and not from_scratch,
         tail_s=cluster.history.of(expected.node.key).tail_s or 0.0,
         due_s=expected.due_s,
         onward_cost=stage.query_plan.onward_cost if stage.query_plan else None,

@@ -8,6 +8,7 @@ from sparkgeo.engine.protocol.outbox import Outbox
 from sparkgeo.engine.state.cluster import Cluster
 from sparkgeo.engine.state.ledger import Ledger
 from sparkgeo.engine.state.stage import Stage
+from sparkgeo.model.tasks import NO_SITE
 
 _REMEMBERED_STAGES = 200
 
@@ -22,6 +23,8 @@ class Accounts:
         """Take the end of an attempt, or an executor's report of broadcasts."""
         if stage := self._cluster.stages.get(event.stage):
             self._enter(stage.ledger, event)
+            if isinstance(event, Broadcasts):
+                self._note_copies(stage, event)
         elif event.stage in self._ended:
             names, ledger = self._ended[event.stage]
             self._enter(ledger, event)
@@ -32,6 +35,8 @@ class Accounts:
     def close(self, stage: Stage, event: StageEnd) -> None:
         traffic = stage.ledger.take(self._cluster.driver_site)
         self._outbox.record(records.outcome(stage, event, traffic, self._cluster.topology))
+        if (shuffled := traffic.bytes_by_kind.get("shuffles")) is not None:
+            stage.query.savings.crossed_shuffle_bytes += float(shuffled.sum() - shuffled.trace())
         # A wide stage's input is large, and only attempts that are still running can need it.
         ledger = stage.ledger if stage.running else Ledger(len(self._cluster.network.sites))
         self._ended[stage.id] = records.names_of(stage), ledger
@@ -45,6 +50,12 @@ class Accounts:
         else:
             for sender, size_bytes in event.bytes_by_sender.items():
                 ledger.note_broadcast(self._site_of(sender), site, size_bytes)
+
+    def _note_copies(self, stage: Stage, event: Broadcasts) -> None:
+        site = self._site_of(event.executor)
+        if site not in (NO_SITE, self._cluster.driver_site):
+            for sender, size_bytes in event.bytes_by_sender.items():
+                stage.query.savings.note_broadcast(self._site_of(sender), site, event.executor, size_bytes)
 
     def _site_of(self, executor_id: str) -> int:
         """In local mode the driver is also an executor."""

@@ -147,6 +147,33 @@ def query(ended: Query) -> Record:
     }
 
 
+def rewrite(
+    query_name: str | None, name: str, action: str, reason: str, saved_bytes: float | None = None
+) -> Record:
+    record: Record = {"type": "rewrite", "time": time.time(), "query": query_name, "rewrite": name}
+    saving = {} if saved_bytes is None else {"saved_bytes": max(0, round(saved_bytes))}
+    return record | {"action": action, "reason": reason} | saving
+
+
+def savings(ended: Query, *, enforce: bool) -> list[Record]:
+    """Return a record for each rewrite whose saving is known only at the query's end."""
+    assert ended.goal is not None
+    found, saved = [], ended.savings
+    if "broadcasts" in ended.goal.rewrites and saved.fetched_bytes:
+        if size_bytes := saved.passed_on_bytes if enforce else saved.repeated_broadcast_bytes:
+            action = "enforce" if enforce else "observe"
+            found.append(
+                rewrite(ended.name, "broadcasts", action, "executors share their site's copy", size_bytes)
+            )
+        else:
+            found.append(rewrite(ended.name, "broadcasts", "leave", "no site needed a large piece twice"))
+    if share := saved.compressed_share:
+        reason = f"zstd made its shuffles {share:.0%} of lz4's size"
+        size_bytes = round(saved.crossed_shuffle_bytes * (1 / share - 1))
+        found.append(rewrite(ended.name, "compression", "enforce", reason, size_bytes))
+    return found
+
+
 def names_of(stage: Stage) -> Record:
     return {"stage": stage.number, "attempt": stage.attempt, "query": stage.query.name}
 

@@ -46,11 +46,14 @@ class BadSetting(Command):
     message: str
 
 
-class InputRule(Part):
-    """Fits a stage that has this local property, with this value in any letter case. None fits any."""
+class QueryRule(Part):
+    """Fits a query that has this local property, with this value in any letter case. None fits any."""
 
     property: str | None
     value: str | None
+
+
+class InputRule(QueryRule):
     #: The least input for a stage that gives a result, and for one that writes a shuffle.
     result_stage_bytes: int
     map_stage_bytes: int
@@ -111,3 +114,66 @@ class Leave(Command):
     stage: str
     reason: str
     warn: bool
+
+
+class OfferRule(QueryRule):
+    bytes_by_rewrite: dict[str, int]
+
+
+class LeastOffers(Command):
+    """With fewer bytes than the first rule that fits says, a query keeps its plan without an offer."""
+
+    rules: list[OfferRule]
+
+
+class Codec(Command):
+    """Only an application's first engine is heeded."""
+
+    #: 0 keeps Spark's codec.
+    zstd_level: int
+    enforce: bool
+    reason: str
+
+
+class BroadcastRule(QueryRule):
+    """See `placement.rewrites.broadcasts.Routes`."""
+
+    senders: list[list[int]]
+    relays: list[int]
+    least_awaited_bytes: int
+
+
+class BroadcastRoutes(Command):
+    rules: list[BroadcastRule]
+    driver_site: int
+    #: A site waits for its fetcher for the grace, and this long for each byte that is on its way there.
+    grace_s: float
+    patience_seconds_per_byte: list[float]
+
+
+class Advice(Command):
+    offer: int
+
+
+class KeepPlan(Advice):
+    pass
+
+
+class DealFiles(Advice):
+    files_by_task: list[list[int]]
+
+
+class MapGroup(Part):
+    maps: list[int]
+    cuts: list[int]
+
+
+class SampleMerge(Advice):
+    """Merge these reducers in a job of their own, and offer again."""
+
+    groups: list[MapGroup]
+    wait_s: float
+
+
+class MergeMaps(Advice):
+    groups: list[MapGroup]

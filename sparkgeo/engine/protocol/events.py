@@ -1,6 +1,14 @@
 """What the shim tells the engine. `Event.java` has the same classes."""
 
-from sparkgeo.engine.protocol.facts import InputTable, LinkFetches, Metrics, Operator, Sample, StageFacts
+from sparkgeo.engine.protocol.facts import (
+    InputTable,
+    LinkFetches,
+    Metrics,
+    Operator,
+    QueryFacts,
+    Sample,
+    StageFacts,
+)
 from sparkgeo.engine.protocol.message import Message
 
 
@@ -42,6 +50,30 @@ class QueryEnd(Event):
 
 class Stop(Event):
     """The application is ending."""
+
+
+class Offer(Event):
+    """A query could be rewritten. Except in `observe` mode, it waits for `Advice` with the same number."""
+
+    offer: int
+    query: QueryFacts
+
+
+class ScanOffer(Offer):
+    #: Each file stands where a task would, in the order of Spark's own tasks.
+    files: InputTable
+    count_by_task: list[int]
+    open_cost_bytes: int
+    read_share: float
+
+
+class CombineOffer(Offer):
+    #: Each map's whole output stands where a task's input would.
+    maps: InputTable
+    map_count: int
+    reducer_bytes: list[int]
+    #: After a `SampleMerge`: the size of its output over that of its input.
+    kept_share: float | None
 
 
 class StageEvent(Event):
@@ -116,6 +148,13 @@ class Broadcasts(StageEvent):
     bytes_by_sender: dict[str, int]
 
 
+class Compressed(StageEvent):
+    """The size of some of a task's shuffle output with the chosen codec, and with Spark's."""
+
+    chosen_bytes: int
+    sparks_bytes: int
+
+
 class StageEnd(StageEvent):
     succeeded: bool
 
@@ -128,6 +167,8 @@ AnyEvent = (
     | QueryStart
     | QueryEnd
     | Stop
+    | ScanOffer
+    | CombineOffer
     | StageStart
     | Input
     | SmallInput
@@ -138,5 +179,6 @@ AnyEvent = (
     | TaskEnd
     | TaskOrphaned
     | Broadcasts
+    | Compressed
     | StageEnd
 )

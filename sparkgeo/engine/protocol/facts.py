@@ -30,6 +30,11 @@ class StageFacts(Part):
     allowed_sites: AllowedSites | None
 
 
+class QueryFacts(Part):
+    properties: dict[str, str]
+    allowed_sites: AllowedSites | None
+
+
 class Origin(Part):
     kind: str
     sites: list[int]

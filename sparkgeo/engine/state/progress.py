@@ -29,7 +29,7 @@ def start_stage(event: StageStart, cluster: Cluster, warn: Callable[[str], None]
     cluster.stages[event.stage] = Stage(
         event,
         query,
-        None if facts.allowed_sites is None else _allowed(facts.allowed_sites, cluster.topology, warn),
+        None if facts.allowed_sites is None else allowed_sites(facts.allowed_sites, cluster.topology, warn),
         scheduling_of(facts.scheduling, cluster.executors.host_count()),
         Ledger(len(cluster.network.sites)),
     )
@@ -88,7 +88,7 @@ def _stop_running(stage: Stage, key: tuple[int, str], cluster: Cluster, now_s: f
     return running
 
 
-def _allowed(rule: AllowedSites, topology: Topology, warn: Callable[[str], None]) -> BoolArray:
+def allowed_sites(rule: AllowedSites, topology: Topology, warn: Callable[[str], None]) -> BoolArray:
     allowed = np.zeros(len(topology.sites), dtype=bool)
     for name in rule.names:
         try:

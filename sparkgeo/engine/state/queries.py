@@ -1,9 +1,11 @@
 """Queries: the unit of fairness, and what an objective and a deadline apply to."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sparkgeo.engine.options import Goal
 from sparkgeo.engine.protocol.facts import StageFacts
+from sparkgeo.engine.state.savings import Savings
 from sparkgeo.model.arrays import FloatArray
 from sparkgeo.model.errors import InputError
 
@@ -31,10 +33,18 @@ class Query:
     warned_of_deadline: bool = False
     #: [site] The input of the stages that its latest whole placement has yet to run.
     work_bytes: FloatArray | float = 0.0
+    savings: Savings = field(default_factory=Savings)
 
     @property
     def is_sql(self) -> bool:
         return self.name.startswith("sql ")
+
+
+def name_of(properties: Mapping[str, str]) -> str | None:
+    """Return None for a job that is a query by itself."""
+    execution = properties.get("spark.sql.execution.root.id") or properties.get("spark.sql.execution.id")
+    group = properties.get("spark.jobGroup.id")
+    return f"sql {execution}" if execution else f"group {group}" if group else None
 
 
 class Queries:
@@ -50,11 +60,7 @@ class Queries:
     def join(self, facts: StageFacts, now_s: float) -> Query:
         """Count a new stage in its query. That is not its job: adaptive execution makes one of each stage."""
         properties = facts.properties
-        execution = properties.get("spark.sql.execution.root.id") or properties.get("spark.sql.execution.id")
-        group = properties.get("spark.jobGroup.id")
-        query = self.begin(
-            f"sql {execution}" if execution else f"group {group}" if group else f"job {facts.job}", now_s
-        )
+        query = self.begin(name_of(properties) or f"job {facts.job}", now_s)
         query.running_stages += 1
         redacted = properties.get(_REDACTED_DESCRIPTION, "")[:_MOST_DESCRIPTION_CHARS]
         query.description = query.description or " ".join(redacted.split() or facts.description.split())

@@ -29,13 +29,8 @@ def read_input(
         InputError: input lies on a host that is in no site, or whose site is not known yet.
     """
     slots = executors.cpus()
-    rows = np.frombuffer(base64.b64decode(table.rows), _ROW)
-    task, origin, size = (rows[name].astype(np.intp) for name in ("task", "origin", "bytes"))
-    holds = np.zeros((len(table.origins), len(slots)), dtype=bool)
-    # All are asked for before any is missed, so that their look-ups run together.
-    found = [_sites_of_holders(described, executors) for described in table.origins]
-    for index, (described, sites) in enumerate(zip(table.origins, found, strict=True)):
-        holds[index, sites or _sites_otherwise(described, topology, executors)] = True
+    task, origin, size = _columns(table)
+    holds = _holders(table, topology, executors)
     kinds = np.array([described.kind for described in table.origins], dtype=str)
     copies, site = holds.sum(axis=1)[origin], holds.argmax(axis=1)[origin]
     is_shuffle, is_hint = (kinds == "shuffle")[origin], (kinds == "preference")[origin]
@@ -73,6 +68,35 @@ def read_input(
         preferred=preferred if allowed is None else preferred & allowed,
     )
     return listed, scan_of_task
+
+
+def read_parts(
+    table: InputTable, count: int, topology: Topology, executors: Executors
+) -> tuple[FloatArray, BoolArray]:
+    """For a table of files or map outputs, return each one's size, and [part, site] where it has a copy.
+
+    Raises:
+        InputError: as `read_input` does.
+    """
+    part, origin, size = _columns(table)
+    size_bytes, copies = np.zeros(count), np.zeros((count, len(topology.sites)), dtype=bool)
+    size_bytes[part], copies[part] = size, _holders(table, topology, executors)[origin]
+    return size_bytes, copies
+
+
+def _columns(table: InputTable) -> list[IntArray]:
+    rows = np.frombuffer(base64.b64decode(table.rows), _ROW)
+    return [rows[name].astype(np.intp) for name in ("task", "origin", "bytes")]
+
+
+def _holders(table: InputTable, topology: Topology, executors: Executors) -> BoolArray:
+    """Return [origin, site]."""
+    holds = np.zeros((len(table.origins), len(topology.sites)), dtype=bool)
+    # All are asked for before any is missed, so that their look-ups run together.
+    found = [_sites_of_holders(described, executors) for described in table.origins]
+    for index, (described, sites) in enumerate(zip(table.origins, found, strict=True)):
+        holds[index, sites or _sites_otherwise(described, topology, executors)] = True
+    return holds
 
 
 def _sites_of_holders(origin: Origin, executors: Executors) -> list[int]:

@@ -26,6 +26,17 @@ def broadcast_s(
     return float(size_bytes * from_holders[waiting].max() / np.count_nonzero(holders))
 
 
+def directed_broadcast_s(
+    network: Network, driver: int | None, size_bytes: float, used: BoolArray, have: BoolArray
+) -> float:
+    """Return the same when each site takes one copy, from the fastest place that has one already."""
+    waiting = used & ~have
+    if driver is None or not waiting.any():
+        return 0.0
+    holders = have | (np.arange(len(have)) == driver)
+    return float(size_bytes / network.path_bytes_per_s[holders].max(axis=0)[waiting].min())
+
+
 def may_delay(network: Network, size_bytes: float, site: int) -> bool:
     """Whether a site that lacks a broadcast could wait noticeably for it."""
     return bool(size_bytes > _NOTICEABLE_S * network.path_bytes_per_s[:, site].min())

@@ -4,12 +4,14 @@ import io.sparkgeo.driver.listen.EventForwarder;
 import io.sparkgeo.driver.listen.ExecutorMessages;
 import io.sparkgeo.driver.listen.LinkTraffic;
 import io.sparkgeo.driver.process.EngineSupervisor;
+import io.sparkgeo.driver.process.EngineUser;
 import io.sparkgeo.driver.process.Interpreters;
 import io.sparkgeo.driver.report.Counters;
 import io.sparkgeo.driver.report.DecisionLog;
 import io.sparkgeo.driver.report.GeoPage;
 import io.sparkgeo.driver.report.RecentRecords;
 import io.sparkgeo.driver.report.RecordRedactor;
+import io.sparkgeo.driver.rewrite.Rewriter;
 import io.sparkgeo.driver.schedule.Coordinator;
 import io.sparkgeo.driver.schedule.Residency;
 import io.sparkgeo.driver.schedule.ResidencyBackstop;
@@ -24,6 +26,7 @@ import io.sparkgeo.internals.residency.ThreadProperties;
 import io.sparkgeo.internals.scheduler.SchedulerHook;
 import io.sparkgeo.internals.sql.SessionExtension;
 import io.sparkgeo.wire.FetchReport;
+import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
@@ -48,6 +51,7 @@ public final class GeoDriverPlugin implements DriverPlugin {
   private Counters counters;
   private DecisionLog decisions;
   private Coordinator coordinator;
+  private Rewriter rewriter;
   private LinkTraffic traffic;
   private ExecutorMessages messages;
   private EngineSupervisor engine;
@@ -63,9 +67,12 @@ public final class GeoDriverPlugin implements DriverPlugin {
     coordinator = new Coordinator(settings, decisions);
     rules = new JobRules(context);
     traffic = new LinkTraffic(coordinator);
-    messages = new ExecutorMessages(context, coordinator, traffic);
+    rewriter = new Rewriter(context, settings, rules, coordinator.executors, decisions);
+    coordinator.beforeTasks = rewriter::instruct;
+    messages = new ExecutorMessages(context, coordinator, rewriter, traffic);
     List<String> interpreters = Interpreters.candidates(settings, plugin.conf());
-    engine = new EngineSupervisor(settings, interpreters, coordinator, counters.engineFailures::inc);
+    List<EngineUser> users = Arrays.asList(coordinator, rewriter);
+    engine = new EngineSupervisor(settings, interpreters, users, counters.engineFailures::inc);
     engine.start();
     try {
       SessionExtension.addTo(context);
@@ -97,6 +104,7 @@ public final class GeoDriverPlugin implements DriverPlugin {
           new Watchdog(coordinator), periodMs, periodMs, TimeUnit.MILLISECONDS);
       timer.scheduleAtFixedRate(traffic, 0, LinkTraffic.PERIOD_MS, TimeUnit.MILLISECONDS);
       SchedulerHook.install(context, rules, coordinator.executors, coordinator);
+      rewriter.start();
     } catch (ReflectiveOperationException | RuntimeException | LinkageError e) {
       standDown(e);
     }
@@ -130,6 +138,7 @@ public final class GeoDriverPlugin implements DriverPlugin {
 
   private void stop() {
     timer.shutdownNow();
+    rewriter.stop();
     try {
       engine.stop();
       decisions.close();

@@ -1,8 +1,12 @@
 package io.sparkgeo.executor;
 
 import io.sparkgeo.internals.storage.BroadcastFetches;
+import io.sparkgeo.internals.storage.ChosenCodec;
+import io.sparkgeo.internals.storage.DirectedBroadcasts;
+import io.sparkgeo.internals.storage.ShuffleCodec;
 import io.sparkgeo.internals.storage.WideShuffles;
 import io.sparkgeo.wire.BroadcastReport;
+import io.sparkgeo.wire.CodecSample;
 import io.sparkgeo.wire.FetchReport;
 import io.sparkgeo.wire.HotBlocks;
 import io.sparkgeo.wire.SiteDeclaration;
@@ -16,9 +20,11 @@ import org.apache.spark.api.plugin.PluginContext;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Tells the driver what only an executor can see. */
+/** Tells the driver what only an executor can see, and sends and fetches as the driver says. */
 public final class GeoExecutorPlugin implements ExecutorPlugin {
   private static final Logger LOG = LoggerFactory.getLogger(GeoExecutorPlugin.class);
+
+  private static final long GREET_AGAIN_MS = 20;
 
   /** Spark has cleared the task's context by the time it reports success. */
   private final ThreadLocal<TaskContext> runningTask = new ThreadLocal<>();
@@ -39,6 +45,11 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
       broadcasts.install();
     } catch (ReflectiveOperationException | RuntimeException | LinkageError e) {
       LOG.warn("sparkgeo: this executor's broadcast bytes are not counted ({}).", e.toString());
+    }
+    try {
+      DirectedBroadcasts.install(context);
+    } catch (ReflectiveOperationException | RuntimeException | LinkageError e) {
+      LOG.warn("sparkgeo: this executor fetches broadcasts as Spark does ({}).", e.toString());
     }
     greet();
   }
@@ -83,14 +94,19 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
   private void greet() {
     String given = System.getenv("SPARKGEO_SITE");
     String site = given == null || given.trim().isEmpty() ? null : given.trim();
+    SiteDeclaration greeting = new SiteDeclaration(driver.executorID(), site);
     try {
-      driver.ask(new SiteDeclaration(driver.executorID(), site));
-    } catch (Exception e) {
-      if (site != null) {
-        // The driver would judge it by its host, perhaps into a site where data may be. Spark starts another.
-        throw new IllegalStateException("sparkgeo: could not tell the driver this executor's SPARKGEO_SITE", e);
+      int codecLevel;
+      while ((codecLevel = (Integer) driver.ask(greeting)) == SiteDeclaration.CODEC_UNDECIDED) {
+        Thread.sleep(GREET_AGAIN_MS);
       }
-      LOG.warn("sparkgeo: the driver did not answer ({}). Plans may leave this executor out.", e.toString());
+      if (codecLevel != SiteDeclaration.SPARKS_CODEC) {
+        ChosenCodec.install(codecLevel);
+      }
+    } catch (Exception e) {
+      // It could not read the driver's broadcasts, and might be taken for one in a site where data may be.
+      // Spark starts another.
+      throw new IllegalStateException("sparkgeo: this executor could not greet the driver", e);
     }
   }
 
@@ -99,13 +115,18 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
     TaskContext task = runningTask.get();
     runningTask.remove();
     HashMap<String, Long> fetched = task == null ? new HashMap<>() : broadcasts.take();
+    CodecSample sample = ShuffleCodec.takeSample();
     try {
+      String stage = task == null ? null : task.stageId() + "." + task.stageAttemptNumber();
       if (!fetched.isEmpty()) {
-        String stage = task.stageId() + "." + task.stageAttemptNumber();
         driver.send(new BroadcastReport(driver.executorID(), stage, fetched));
       }
+      if (stage != null && sample.chosenBytes > 0) {
+        sample.stage = stage;
+        driver.send(sample);
+      }
     } catch (IOException | RuntimeException e) {
-      LOG.debug("sparkgeo: some broadcast bytes are not counted", e);
+      LOG.debug("sparkgeo: some bytes are not counted", e);
     }
     return task;
   }

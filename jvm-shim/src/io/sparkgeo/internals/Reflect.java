@@ -60,6 +60,23 @@ public final class Reflect {
     throw new NoSuchFieldException(owner.getSimpleName() + "." + name);
   }
 
+  /** Computes a private lazy value, so that its field can be replaced and will stay so. */
+  public static Field computedField(Object target, Class<?> owner, String name) throws ReflectiveOperationException {
+    Method accessor = owner.getDeclaredMethod(name);
+    accessor.setAccessible(true);
+    accessor.invoke(target);
+    return field(owner, name);
+  }
+
+  /** Returns a Scala List, which is a Seq in every Scala version. */
+  public static Object seq(List<?> elements) {
+    scala.collection.immutable.List<Object> seq = scala.collection.immutable.List$.MODULE$.empty();
+    for (int i = elements.size() - 1; i >= 0; i--) {
+      seq = seq.$colon$colon(elements.get(i));
+    }
+    return seq;
+  }
+
   /** Copies a Scala collection or Option. */
   public static <T> List<T> list(Object collection, Class<T> elementType) {
     scala.collection.Iterator<?> elements =

@@ -2,8 +2,15 @@ package io.sparkgeo.wire;
 
 import java.io.Serializable;
 
-/** An executor's greeting, with its word on which site it is in. */
+/**
+ * An executor's greeting, with its word on which site it is in. The answer is the application's level of zstd,
+ * or one of the constants here.
+ */
 public final class SiteDeclaration implements Serializable {
+  public static final int SPARKS_CODEC = 0;
+  /** The engine has yet to choose. Greet again. */
+  public static final int CODEC_UNDECIDED = -1;
+
   private static final long serialVersionUID = 1L;
 
   public final String executorId;

@@ -1,11 +1,14 @@
 package io.sparkgeo.driver.listen;
 
 import io.sparkgeo.driver.protocol.Event;
+import io.sparkgeo.driver.rewrite.Rewriter;
 import io.sparkgeo.driver.schedule.Coordinator;
 import io.sparkgeo.internals.storage.WideShuffles;
 import io.sparkgeo.wire.BroadcastReport;
+import io.sparkgeo.wire.CodecSample;
 import io.sparkgeo.wire.FetchReport;
 import io.sparkgeo.wire.HotBlocks;
+import io.sparkgeo.wire.PieceRequest;
 import io.sparkgeo.wire.SiteDeclaration;
 import org.apache.spark.SparkContext;
 
@@ -13,11 +16,13 @@ import org.apache.spark.SparkContext;
 public final class ExecutorMessages {
   private final SparkContext context;
   private final Coordinator coordinator;
+  private final Rewriter rewriter;
   private final LinkTraffic traffic;
 
-  public ExecutorMessages(SparkContext context, Coordinator coordinator, LinkTraffic traffic) {
+  public ExecutorMessages(SparkContext context, Coordinator coordinator, Rewriter rewriter, LinkTraffic traffic) {
     this.context = context;
     this.coordinator = coordinator;
+    this.rewriter = rewriter;
     this.traffic = traffic;
   }
 
@@ -25,9 +30,15 @@ public final class ExecutorMessages {
   public Object receive(Object message) {
     if (message instanceof SiteDeclaration) {
       SiteDeclaration declaration = (SiteDeclaration) message;
-      coordinator.executors.declare(declaration.executorId, declaration.site);
-      coordinator.announceExecutor(declaration.executorId);
-      return Boolean.TRUE;
+      int codecLevel = rewriter.codecLevel();
+      if (codecLevel != SiteDeclaration.CODEC_UNDECIDED) {
+        coordinator.executors.declare(declaration.executorId, declaration.site);
+        coordinator.announceExecutor(declaration.executorId);
+      }
+      return codecLevel;
+    }
+    if (message instanceof PieceRequest) {
+      return rewriter.answer((PieceRequest) message);
     }
     if (message instanceof HotBlocks) {
       WideShuffles.remember(context, (HotBlocks) message);
@@ -36,6 +47,9 @@ public final class ExecutorMessages {
     } else if (message instanceof BroadcastReport) {
       BroadcastReport report = (BroadcastReport) message;
       coordinator.post(new Event.Broadcasts(report.stage, report.executorId, report.bytesBySender));
+    } else if (message instanceof CodecSample) {
+      CodecSample sample = (CodecSample) message;
+      coordinator.post(new Event.Compressed(sample.stage, sample.chosenBytes, sample.sparksBytes));
     }
     return null;
   }

@@ -25,7 +25,7 @@ public final class EngineSupervisor {
   private static final long FAREWELL_MS = 2000;
   private static final String RESTARTING = "is restarting to take up the topology's changed sites";
 
-  private final EngineUser user;
+  private final List<EngineUser> users;
   private final Runnable onFailure;
   private final Greeting greeting;
   private final long startTimeoutMs;
@@ -39,8 +39,9 @@ public final class EngineSupervisor {
   private volatile String topologyError;
   private volatile long decisionTimeoutMs;
 
-  public EngineSupervisor(Settings settings, List<String> interpreters, EngineUser user, Runnable onFailure) {
-    this.user = user;
+  public EngineSupervisor(
+      Settings settings, List<String> interpreters, List<EngineUser> users, Runnable onFailure) {
+    this.users = users;
     this.onFailure = onFailure;
     interpreter = interpreters.get(0);
     this.interpreters = interpreters;
@@ -86,7 +87,7 @@ public final class EngineSupervisor {
       while (true) {
         long startedNs = System.nanoTime();
         String reason = "the engine " + runFirstThatStarts();
-        user.engineDown(reason);
+        users.forEach(user -> user.engineDown(reason));
         if (stopping.getCount() == 0) {
           return;
         }
@@ -109,7 +110,7 @@ public final class EngineSupervisor {
         backoffMs = Math.min(2 * backoffMs, MAX_BACKOFF_MS);
       }
     } catch (InterruptedException e) {
-      user.engineDown("the engine was interrupted");
+      users.forEach(user -> user.engineDown("the engine was interrupted"));
     } finally {
       firstAnswer.countDown();
     }
@@ -161,7 +162,7 @@ public final class EngineSupervisor {
   private Bridge newBridge() {
     CommandTable commands = new CommandTable();
     Bridge bridge = new Bridge(commands);
-    user.takeCommands(commands);
+    users.forEach(user -> user.takeCommands(commands));
     commands.on(Command.Ready.class, terms -> onReady(bridge, terms));
     commands.on(Command.GoodTopology.class, good -> greeting.lastGoodTopology = good.packed);
     commands.on(Command.Restart.class, unused -> bridge.close(RESTARTING));
@@ -171,7 +172,7 @@ public final class EngineSupervisor {
   }
 
   private void onReady(Bridge bridge, Command.Ready terms) {
-    user.engineReady(bridge, terms);
+    users.forEach(user -> user.engineReady(bridge, terms));
     decisionTimeoutMs = terms.decisionTimeoutMs();
     becameReady = true;
     firstAnswer.countDown();

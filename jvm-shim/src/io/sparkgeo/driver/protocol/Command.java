@@ -4,8 +4,10 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import io.sparkgeo.driver.support.Durations;
 import io.sparkgeo.driver.support.Json;
+import io.sparkgeo.internals.plan.MapGroup;
 import io.sparkgeo.internals.scheduler.StageFacts;
 import java.io.IOException;
+import java.lang.reflect.Modifier;
 import java.math.BigInteger;
 import java.util.HashMap;
 import java.util.List;
@@ -17,7 +19,7 @@ public abstract class Command {
 
   static {
     for (Class<?> nested : Command.class.getClasses()) {
-      if (Command.class.isAssignableFrom(nested)) {
+      if (Command.class.isAssignableFrom(nested) && !Modifier.isAbstract(nested.getModifiers())) {
         BY_TYPE.put(Json.typeNameOf(nested), nested.asSubclass(Command.class));
       }
     }
@@ -63,11 +65,13 @@ public abstract class Command {
     public String message;
   }
 
-  public static final class InputRule {
+  public abstract static class QueryRule {
     public String property;
     public String value;
-    public long resultStageBytes;
-    public long mapStageBytes;
+
+    public static <R extends QueryRule> R firstToFit(List<R> rules, Map<String, String> properties) {
+      return rules.stream().filter(rule -> rule.fits(properties)).findFirst().get();
+    }
 
     boolean fits(Map<String, String> properties) {
       if (property == null) {
@@ -78,11 +82,16 @@ public abstract class Command {
     }
   }
 
+  public static final class InputRule extends QueryRule {
+    public long resultStageBytes;
+    public long mapStageBytes;
+  }
+
   public static final class LeastInput extends Command {
     public List<InputRule> rules;
 
     public long bytesFor(StageFacts stage) {
-      InputRule rule = rules.stream().filter(one -> one.fits(stage.properties)).findFirst().get();
+      InputRule rule = QueryRule.firstToFit(rules, stage.properties);
       return stage.shuffle == null ? rule.resultStageBytes : rule.mapStageBytes;
     }
   }
@@ -137,5 +146,51 @@ public abstract class Command {
     public String stage;
     public String reason;
     public boolean warn;
+  }
+
+  public static final class OfferRule extends QueryRule {
+    public Map<String, Long> bytesByRewrite;
+  }
+
+  public static final class LeastOffers extends Command {
+    public List<OfferRule> rules;
+  }
+
+  public static final class Codec extends Command {
+    public int zstdLevel;
+    public boolean enforce;
+    public String reason;
+  }
+
+  public static final class BroadcastRule extends QueryRule {
+    public int[][] senders;
+    public int[] relays;
+    public long leastAwaitedBytes;
+  }
+
+  public static final class BroadcastRoutes extends Command {
+    public List<BroadcastRule> rules;
+    public int driverSite;
+    public double graceS;
+    public double[] patienceSecondsPerByte;
+  }
+
+  public abstract static class Advice extends Command {
+    public int offer;
+  }
+
+  public static final class KeepPlan extends Advice {}
+
+  public static final class DealFiles extends Advice {
+    public int[][] filesByTask;
+  }
+
+  public static final class SampleMerge extends Advice {
+    public List<MapGroup> groups;
+    public double waitS;
+  }
+
+  public static final class MergeMaps extends Advice {
+    public List<MapGroup> groups;
   }
 }

@@ -4,6 +4,7 @@ import io.sparkgeo.driver.support.Json;
 import io.sparkgeo.internals.graph.Operator;
 import io.sparkgeo.internals.input.InputTable;
 import io.sparkgeo.internals.input.ParquetFooters.Sample;
+import io.sparkgeo.internals.scheduler.QueryFacts;
 import io.sparkgeo.internals.scheduler.StageFacts;
 import java.lang.annotation.Retention;
 import java.lang.annotation.RetentionPolicy;
@@ -98,6 +99,43 @@ public abstract class Event {
 
   @Urgent
   public static final class Stop extends Event {}
+
+  public abstract static class Offer extends Event {
+    /** Both are filled in as it is sent. */
+    public int offer;
+
+    public QueryFacts query;
+  }
+
+  @Urgent
+  public static final class ScanOffer extends Offer {
+    public final InputTable files;
+    public final List<Integer> countByTask;
+    public final long openCostBytes;
+    public final double readShare;
+
+    public ScanOffer(InputTable files, List<Integer> countByTask, long openCostBytes, double readShare) {
+      this.files = files;
+      this.countByTask = countByTask;
+      this.openCostBytes = openCostBytes;
+      this.readShare = readShare;
+    }
+  }
+
+  @Urgent
+  public static final class CombineOffer extends Offer {
+    public final InputTable maps;
+    public final int mapCount;
+    public final long[] reducerBytes;
+    public final Double keptShare;
+
+    public CombineOffer(InputTable maps, int mapCount, long[] reducerBytes, Double keptShare) {
+      this.maps = maps;
+      this.mapCount = mapCount;
+      this.reducerBytes = reducerBytes;
+      this.keptShare = keptShare;
+    }
+  }
 
   public abstract static class StageEvent extends Event {
     public final String stage;
@@ -221,6 +259,17 @@ public abstract class Event {
       super(stage);
       this.executor = executor;
       this.bytesBySender = bytesBySender;
+    }
+  }
+
+  public static final class Compressed extends StageEvent {
+    public final long chosenBytes;
+    public final long sparksBytes;
+
+    public Compressed(String stage, long chosenBytes, long sparksBytes) {
+      super(stage);
+      this.chosenBytes = chosenBytes;
+      this.sparksBytes = sparksBytes;
     }
   }
 

@@ -69,6 +69,11 @@ public final class DecisionLog {
     append(Json.write(record));
   }
 
+  /** The query is null for what holds for the whole application. */
+  public void appendRewrite(String query, String rewrite, String action, String reason) {
+    append(Json.write(Json.record("rewrite", "query", query, "rewrite", rewrite, "action", action, "reason", reason)));
+  }
+
   /**
    * Records that were appended earlier follow the header.
    *

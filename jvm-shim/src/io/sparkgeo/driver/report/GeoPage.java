@@ -91,7 +91,7 @@ public final class GeoPage implements Supplier<String> {
     paragraphs.add(paragraph(counters.summary()));
     for (String line : lines) {
       JsonNode record = Json.read(line);
-      if (record.has("reason")) {
+      if (record.has("stage") && record.has("reason")) {
         paragraphs.add(paragraph("Stage " + record.get("stage") + ": " + record.get("reason").asText()));
       }
     }

@@ -32,6 +32,9 @@ public final class Coordinator implements StageObserver, EngineUser {
   private static final Logger LOG = LoggerFactory.getLogger(Coordinator.class);
 
   public final Executors executors = new Executors();
+  /** Sees each stage before its first task starts. Set before the first stage. */
+  public volatile Consumer<StageFacts> beforeTasks = stage -> {};
+
   final Residency residency;
   /** When each site last started a task, of any stage. */
   final Map<Integer, Long> lastLaunchMs = new ConcurrentHashMap<>();
@@ -117,6 +120,7 @@ public final class Coordinator implements StageObserver, EngineUser {
     LiveStage stage = new LiveStage(manager, facts);
     stages.put(manager.id(), stage);
     WideShuffles.askIfWide(facts);
+    beforeTasks.accept(facts);
     if (engine == null) {
       leaveToSpark(stage, whyNoEngine, false);
     } else if (announce(stage) && terms.enforce) {

@@ -2,15 +2,16 @@ package io.sparkgeo.driver.sites;
 
 import io.sparkgeo.driver.protocol.Command;
 import io.sparkgeo.driver.protocol.Event;
+import io.sparkgeo.driver.support.Recent;
 import io.sparkgeo.internals.scheduler.Places;
 import java.util.Collection;
 import java.util.HashMap;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.stream.IntStream;
 
 /** The application's executors, and the sites that the engine has found for them. Thread-safe. */
 public final class Executors implements Places {
@@ -58,11 +59,11 @@ public final class Executors implements Places {
   private final Map<String, Executor> live = new ConcurrentHashMap<>();
   private final Map<String, String> declaredSites = new ConcurrentHashMap<>();
   private final Set<String> greeted = ConcurrentHashMap.newKeySet();
-  private final Map<String, Integer> siteByExecutor = recent();
-  private final Map<String, Integer> siteByHost = recent();
-  private final Map<String, String> executorByPeer = recent();
+  private final Map<String, Integer> siteByExecutor = Recent.map(REMEMBERED_PLACES);
+  private final Map<String, Integer> siteByHost = Recent.map(REMEMBERED_PLACES);
+  private final Map<String, String> executorByPeer = Recent.map(REMEMBERED_PLACES);
   /** By executor: an engine's last word, or until there is one, what the rules say. */
-  private final Map<String, Optional<String>> siteNames = recent();
+  private final Map<String, Optional<String>> siteNames = Recent.map(REMEMBERED_PLACES);
   /** Null until an engine has read the topology. */
   private volatile SiteRules rules;
 
@@ -157,14 +158,9 @@ public final class Executors implements Places {
     return id != null ? siteOfExecutor(id) : siteOfHost(peer.substring(0, peer.lastIndexOf(':')));
   }
 
-  private static <T> Map<String, T> recent() {
-    return new LinkedHashMap<String, T>(16, 0.75f, true) {
-      private static final long serialVersionUID = 1L;
-
-      @Override
-      protected boolean removeEldestEntry(Map.Entry<String, T> eldest) {
-        return size() > REMEMBERED_PLACES;
-      }
-    };
+  /** Whether they are in two sites or more, counting one more site; that may be {@code NO_SITE}. */
+  public synchronized boolean spanSites(int alsoSite) {
+    IntStream sites = IntStream.concat(IntStream.of(alsoSite), live.keySet().stream().mapToInt(this::siteOfExecutor));
+    return sites.filter(site -> site != NO_SITE).distinct().limit(2).count() == 2;
   }
 }

@@ -20,7 +20,7 @@ public final class QueryGraph {
       String execution = facts.properties.get("spark.sql.execution.id");
       return execution == null
           ? JobGraph.of(facts.finalStage)
-          : SqlGraph.of(Long.parseLong(execution), facts.rdd);
+          : SqlGraph.of(execution, facts.rdd);
     } catch (ReflectiveOperationException | RuntimeException | LinkageError | StackOverflowError e) {
       LOG.info("sparkgeo: {} is planned without its query's graph: {}", facts.name, e.toString());
       return Collections.emptyList();

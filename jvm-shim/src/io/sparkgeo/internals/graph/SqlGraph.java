@@ -1,6 +1,7 @@
 package io.sparkgeo.internals.graph;
 
 import io.sparkgeo.internals.Reflect;
+import io.sparkgeo.internals.sql.SqlExecutions;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.IdentityHashMap;
@@ -23,8 +24,6 @@ import scala.Option;
  * for one, and asks for no logical statistics, which Spark would cache and then plan with.
  */
 final class SqlGraph {
-  private static final String EXECUTION = "org.apache.spark.sql.execution.";
-
   private final List<Operator> operators = new ArrayList<>();
   private final Map<Object, Integer> known = new IdentityHashMap<>();
   private final SqlSources sources;
@@ -33,9 +32,8 @@ final class SqlGraph {
     this.sources = sources;
   }
 
-  static List<Operator> of(long executionId, RDD<?> submitted) throws ReflectiveOperationException {
-    Object executions = Class.forName(EXECUTION + "SQLExecution$").getField("MODULE$").get(null);
-    Object execution = Reflect.call(executions, "getQueryExecution", executionId);
+  static List<Operator> of(String executionId, RDD<?> submitted) throws ReflectiveOperationException {
+    Object execution = SqlExecutions.queryOf(executionId);
     if (execution == null) {
       return Collections.emptyList();
     }

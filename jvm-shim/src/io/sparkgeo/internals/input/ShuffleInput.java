@@ -3,6 +3,7 @@ package io.sparkgeo.internals.input;
 import io.sparkgeo.internals.Reflect;
 import io.sparkgeo.internals.scheduler.LeftToSpark;
 import io.sparkgeo.internals.scheduler.Places;
+import io.sparkgeo.internals.storage.ShuffleStorage;
 import io.sparkgeo.internals.storage.WideShuffles;
 import io.sparkgeo.wire.HotBlocks;
 import java.util.Arrays;
@@ -14,7 +15,6 @@ import org.apache.spark.ShuffleStatus;
 import org.apache.spark.SparkContext;
 import org.apache.spark.scheduler.CompressedMapStatus;
 import org.apache.spark.scheduler.MapStatus;
-import org.apache.spark.shuffle.sort.SortShuffleManager;
 import org.apache.spark.storage.BlockManagerId;
 import org.apache.spark.storage.FallbackStorage;
 import scala.Option;
@@ -44,7 +44,7 @@ final class ShuffleInput {
       InputTable table,
       Places places)
       throws LeftToSpark {
-    refuseIfStoredElsewhere(context);
+    ShuffleStorage.refuseIfRemote(context);
     this.table = table;
     table.getShuffles().add(shuffle.shuffleId());
     Option<ShuffleStatus> status = WideShuffles.statusOf(context, shuffle.shuffleId());
@@ -100,6 +100,13 @@ final class ShuffleInput {
         break;
       default:
         throw new LeftToSpark("it reads a shuffle by " + spec.getClass().getName());
+    }
+  }
+
+  /** Adds each map's whole output, as if the task of the same number read it. */
+  void readEachMap() throws LeftToSpark {
+    for (int map = 0; map < maps.length; map++) {
+      add(map, map, map + 1, 0, reducers);
     }
   }
 
@@ -168,20 +175,5 @@ final class ShuffleInput {
 
   private static int end(Object spec, String axis) {
     return Reflect.callInt(spec, "end" + axis + "Index");
-  }
-
-  /** With these, a map output's recorded location is not where its bytes are read from. */
-  private static void refuseIfStoredElsewhere(SparkContext context) throws LeftToSpark {
-    String manager = context.conf().get("spark.shuffle.manager", "sort");
-    Class<?> storage = context.shuffleDriverComponents().getClass();
-    if (!manager.matches("(?i)(tungsten-)?sort") && !manager.equals(SortShuffleManager.class.getName())) {
-      throw new LeftToSpark(manager + " may keep shuffles in a remote service");
-    }
-    if (!storage.getName().endsWith(".LocalDiskShuffleDriverComponents")) {
-      throw new LeftToSpark(storage.getName() + " may keep shuffles in a remote service");
-    }
-    if (context.conf().getBoolean("spark.shuffle.push.enabled", false)) {
-      throw new LeftToSpark("push-based shuffle moves map outputs to other hosts");
-    }
   }
 }

@@ -78,11 +78,16 @@ final class SourceInput {
       return false;
     }
     for (Object file : (Object[]) Reflect.call(partition, "files")) {
-      Path path = (Path) Reflect.call(file, "toPath");
-      long bytes = (Long) Reflect.call(file, "length");
-      add(task, source, path, bytes, (String[]) Reflect.call(file, "locations"));
+      readFile(task, source, file);
     }
     return true;
+  }
+
+  /** Takes a PartitionedFile. */
+  void readFile(int task, RDD<?> source, Object file) throws LeftToSpark {
+    Path path = (Path) Reflect.call(file, "toPath");
+    long bytes = (Long) Reflect.call(file, "length");
+    add(task, source, path, bytes, (String[]) Reflect.call(file, "locations"));
   }
 
   private boolean readSplit(int task, RDD<?> source, Object split)

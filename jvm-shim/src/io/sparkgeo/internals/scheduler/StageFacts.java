@@ -15,6 +15,7 @@ import org.apache.spark.resource.TaskResourceRequest;
 import org.apache.spark.scheduler.ActiveJob;
 import org.apache.spark.scheduler.ShuffleMapStage;
 import org.apache.spark.scheduler.Stage;
+import org.apache.spark.scheduler.Task;
 import org.apache.spark.scheduler.TaskSet;
 import scala.Option;
 
@@ -36,7 +37,7 @@ public final class StageFacts {
   /** The resource profiles of the executors that may run it. */
   public final List<Integer> profiles = new ArrayList<>();
   /** The local properties that name its query or set its policy. */
-  public final Map<String, String> properties = new HashMap<>();
+  public final Map<String, String> properties;
   /** Null if its tasks may run anywhere. */
   public final AllowedSites allowedSites;
 
@@ -46,6 +47,8 @@ public final class StageFacts {
   @JsonIgnore public final Stage finalStage;
   /** How many partitions its shuffle output has; 0 for a stage that gives a result. */
   @JsonIgnore public final int reducers;
+  /** Whether adaptive execution may go by the size of its shuffle output. */
+  @JsonIgnore public final boolean steersAdaptiveExecution;
 
   /** Must be called on the DAG scheduler's thread, which alone may read its table of stages. */
   StageFacts(PlacedTaskSet manager) {
@@ -83,10 +86,20 @@ public final class StageFacts {
     Properties local = taskSet.properties() == null ? new Properties() : taskSet.properties();
     String text = local.getProperty("spark.job.description", "");
     description = text.substring(0, Math.min(text.length(), MAX_DESCRIPTION_CHARS));
-    for (String key : local.stringPropertyNames()) {
-      if (key.contains("sparkgeo.") || key.matches("spark\\.(sql\\.execution(\\.root)?|jobGroup)\\.id")) {
-        properties.put(key, local.getProperty(key));
-      }
+    properties = QueryFacts.propertiesIn(local);
+    steersAdaptiveExecution =
+        reducers > 0
+            && ((ShuffleMapStage) stage).shuffleDep().serializer().getClass().getName().contains(".sql.")
+            && !local.getProperty("spark.sql.adaptive.enabled", "").trim().equalsIgnoreCase("false");
+  }
+
+  /** Gives its tasks a local property. None of them may have started. */
+  public void tellTasks(String key, String value) {
+    // The job's other stages share the original.
+    Properties own = (Properties) manager.tasks()[0].localProperties().clone();
+    own.setProperty(key, value);
+    for (Task<?> task : manager.tasks()) {
+      task.localProperties_$eq(own);
     }
   }
 }

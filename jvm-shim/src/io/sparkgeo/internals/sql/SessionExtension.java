@@ -11,7 +11,7 @@ import scala.Function2;
 import scala.runtime.AbstractFunction1;
 import scala.runtime.BoxedUnit;
 
-/** A Spark SQL extension that changes no plan. It only learns of each session, for {@link SqlSession}. */
+/** The Spark SQL extension. It learns of each session, for {@link SqlSession}, and adds {@link StageRule}. */
 public final class SessionExtension extends AbstractFunction1<Object, BoxedUnit> {
   private static final Logger LOG = LoggerFactory.getLogger(SessionExtension.class);
   private static final String SETTING = "spark.sql.extensions";
@@ -43,6 +43,12 @@ public final class SessionExtension extends AbstractFunction1<Object, BoxedUnit>
       Reflect.call(extensions, "injectCheckRule", noCheck);
     } catch (RuntimeException | LinkageError e) {
       warnOnce(e);
+    }
+    try {
+      Object rule = new StageRule();
+      Reflect.call(extensions, "injectColumnar", (Function1<Object, Object>) session -> rule);
+    } catch (RuntimeException | LinkageError e) {
+      LOG.warn("sparkgeo: this Spark's plans cannot be rewritten ({}).", e.toString());
     }
     return BoxedUnit.UNIT;
   }

@@ -20,14 +20,19 @@ public final class SqlExecutions {
 
   /** A thread that an execution started keeps its id after it has ended. Takes null. */
   public static boolean isRunning(String id) {
+    return queryOf(id) != null;
+  }
+
+  /** Returns the QueryExecution of a running execution, else null. Takes null. */
+  public static Object queryOf(String id) {
     try {
       if (id == null) {
-        return false;
+        return null;
       }
       Object executions = Class.forName(CLASS_NAME + "$").getField("MODULE$").get(null);
-      return Reflect.call(executions, "getQueryExecution", Long.parseLong(id)) != null;
+      return Reflect.call(executions, "getQueryExecution", Long.parseLong(id));
     } catch (ReflectiveOperationException | NumberFormatException e) {
-      return false;
+      return null;
     }
   }
 }

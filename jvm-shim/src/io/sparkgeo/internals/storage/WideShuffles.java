@@ -1,6 +1,5 @@
 package io.sparkgeo.internals.storage;
 
-import io.sparkgeo.internals.scheduler.PlacedTaskSet;
 import io.sparkgeo.internals.scheduler.StageFacts;
 import io.sparkgeo.wire.HotBlocks;
 import java.io.IOException;
@@ -9,14 +8,12 @@ import java.nio.LongBuffer;
 import java.nio.file.Files;
 import java.util.Collections;
 import java.util.Map;
-import java.util.Properties;
 import java.util.WeakHashMap;
 import java.util.concurrent.ConcurrentHashMap;
 import org.apache.spark.MapOutputTrackerMaster;
 import org.apache.spark.ShuffleStatus;
 import org.apache.spark.SparkContext;
 import org.apache.spark.SparkEnv;
-import org.apache.spark.scheduler.Task;
 import org.apache.spark.storage.ShuffleIndexBlockId;
 import scala.Option;
 
@@ -31,15 +28,8 @@ public final class WideShuffles {
 
   /** On the driver, before any of the stage's tasks has started. */
   public static void askIfWide(StageFacts facts) {
-    PlacedTaskSet stage = facts.manager;
-    if (facts.reducers <= stage.scheduler.sc().conf().getInt(THRESHOLD, 2000)) {
-      return;
-    }
-    // The job's other stages share the original.
-    Properties asking = (Properties) stage.tasks()[0].localProperties().clone();
-    asking.setProperty(HotBlocks.REQUEST, facts.shuffle.toString());
-    for (Task<?> task : stage.tasks()) {
-      task.localProperties_$eq(asking);
+    if (facts.reducers > facts.manager.scheduler.sc().conf().getInt(THRESHOLD, 2000)) {
+      facts.tellTasks(HotBlocks.REQUEST, facts.shuffle.toString());
     }
   }
 

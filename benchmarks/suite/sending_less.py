@@ -1,0 +1,113 @@
+"""The scenarios for the rewrites. Data is dealt evenly, so no placement of tasks alone saves a byte."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import tpcds_workload
+
+from sparkgeo.testbed import Testbed
+from suite.cases import SHORT, Case, Rounds, Work
+
+SMALL_FILES, ROLL_UP, LOOK_UP = "Small files", "Roll-up", "Look-up"
+TPCDS_SCALE = 1
+_FIRST_RUNS = Rounds(first=3, later=0)
+_MANY_FIRST_RUNS = replace(SHORT, later=0, stock_again=False)
+_ROLL_UP = """
+    select count(*), sum(hash(key, total, rows)) from (
+      select pmod(hash(id), 60000) as key, sum(pmod(xxhash64(id), 1000000000)) as total, count(*) as rows
+      from range(0, 7200000, 1, 48) group by 1)"""
+_UNIQUE_KEYS = """
+    select count(*), sum(hash(key, total)) from (
+      select xxhash64(id) as key, sum(pmod(hash(id), 1000000000)) as total
+      from range(0, 2400000, 1, 48) group by 1)"""
+
+Columns = Callable[[np.random.Generator, int], Mapping[str, object]]
+
+
+def _write(testbed: Testbed, table: str, files: int, columns: Columns) -> str:
+    """Deal a table's files to the sites in turn, and return its name in SQL."""
+    sites = testbed.topology.network.sites
+    for number in range(files):
+        (folder := testbed.storage.directory(sites[number % len(sites)]) / table).mkdir(exist_ok=True)
+        pq.write_table(pa.table(columns(np.random.default_rng(number), number)), folder / f"{number}.parquet")
+    return testbed.storage.uri(None, table)
+
+
+def _case(name: str, text: str, rounds: Rounds = _FIRST_RUNS, *, with_tuned: bool = True) -> Case:
+    arguments = {"text": text}
+    return Case(
+        name, "tpcds_workload:query", arguments, with_rivals=False, rounds=rounds, with_tuned=with_tuned
+    )
+
+
+def _register(tables: Mapping[str, str]) -> Case:
+    return Case("register", "tpch_workload:register", {"tables": tables})
+
+
+def can_gain(testbed: Testbed) -> Work:
+    def events(draw: np.random.Generator, _: int) -> Mapping[str, object]:
+        rows = int(draw.integers(150_000, 170_000))
+        return {"key": draw.integers(50, size=rows, dtype=np.int32), "value": draw.integers(2**37, size=rows)}
+
+    def names(draw: np.random.Generator, number: int) -> Mapping[str, object]:
+        ids = np.arange(number, 250_000, 3)
+        return {"id": ids, "name": [draw.bytes(8).hex() for _ in ids]}
+
+    def visits(draw: np.random.Generator, _: int) -> Mapping[str, object]:
+        return {"id": draw.integers(250_000, size=300_000)}
+
+    tables = {
+        name: _write(testbed, name, files, columns)
+        for name, files, columns in (("events", 120, events), ("names", 3, names), ("visits", 9, visits))
+    }
+    cases = [
+        _case(SMALL_FILES, "select key, sum(value) from events group by key"),
+        _case(ROLL_UP, _ROLL_UP),
+        _case(LOOK_UP, "select count(*), sum(crc32(name)) from visits join names using (id)"),
+    ]
+    return Work([_register(tables), *cases], cases)
+
+
+def cannot_gain(testbed: Testbed) -> Work:
+    tiny = Case(
+        "Tiny queries, three sites", "suite.jobs:tiny_queries", {}, with_rivals=False, rounds=_MANY_FIRST_RUNS
+    )
+    cases = [tiny, _case("Unique keys", _UNIQUE_KEYS, with_tuned=False)]
+    return Work([tiny, *cases], cases)
+
+
+def fast_links(testbed: Testbed) -> Work:
+    case = _case("Roll-up, fast links", _ROLL_UP, _MANY_FIRST_RUNS, with_tuned=False)
+    return Work([case], [case])
+
+
+def one_site(testbed: Testbed) -> Work:
+    case = _case("Roll-up, one site", _ROLL_UP, _MANY_FIRST_RUNS, with_tuned=False)
+    return Work([case], [case])
+
+
+def tpcds(testbed: Testbed) -> Work:
+    """Each third of the queries is a case, so that a run can resume."""
+    tables = tpcds_workload.write_tables(testbed.storage, TPCDS_SCALE, testbed.topology.network.sites, 4)
+    texts = tpcds_workload.texts()
+
+    def case(name: str, numbers: range) -> Case:
+        arguments = {"texts": [texts[number] for number in numbers]}
+        once = Rounds(first=1, later=0)
+        return Case(
+            name,
+            "suite.jobs:queries_in_turn",
+            arguments,
+            {"objective": "cost"},
+            with_rivals=False,
+            rounds=once,
+            with_tuned=True,
+        )
+
+    thirds = [
+        case(f"TPC-DS {n}, {n + 3}, {n + 6}, ...", tpcds_workload.NUMBERS[n - 1 :: 3]) for n in (1, 2, 3)
+    ]
+    return Work([_register(tables), case("warm-up", range(3, 4))], thirds)

@@ -1,0 +1,165 @@
+package io.sparkgeo.internals.plan;
+
+import io.sparkgeo.internals.Reflect;
+import io.sparkgeo.internals.input.InputTable;
+import io.sparkgeo.internals.input.Inventories;
+import io.sparkgeo.internals.scheduler.LeftToSpark;
+import io.sparkgeo.internals.scheduler.Places;
+import java.lang.reflect.Field;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.regex.Pattern;
+import org.apache.spark.rdd.RDD;
+import org.apache.spark.sql.catalyst.plans.physical.UnknownPartitioning;
+import org.apache.spark.sql.execution.SparkPlan;
+import org.apache.spark.sql.execution.datasources.FilePartition;
+import org.apache.spark.sql.execution.datasources.FileScanRDD;
+import org.apache.spark.sql.execution.datasources.PartitionedFile;
+import org.apache.spark.sql.execution.datasources.v2.BatchScanExec;
+import org.apache.spark.sql.execution.datasources.v2.DataSourceRDD;
+import org.apache.spark.sql.execution.exchange.BroadcastExchangeLike;
+import org.apache.spark.sql.execution.exchange.ShuffleExchangeLike;
+import org.apache.spark.sql.types.StructType;
+import scala.Option;
+
+/** A scan of files, by a v1 or a v2 source, whose files can be dealt to its tasks anew. */
+public final class FileScan {
+  private static final Pattern COLUMNAR = Pattern.compile("Parquet|Orc");
+
+  private final SparkPlan operator;
+  private final boolean isV1;
+
+  private FileScan(Object operator) {
+    this.operator = (SparkPlan) operator;
+    isV1 = Nodes.kindOf(operator).equals("FileSourceScanExec");
+  }
+
+  /** Returns a stage's scans, but for those under a limit, which decides between rows that tie by their task. */
+  public static List<FileScan> allIn(Object stage) {
+    List<FileScan> scans = new ArrayList<>();
+    String kind = Nodes.kindOf(stage);
+    if (kind.equals("FileSourceScanExec")
+        || (stage instanceof BatchScanExec && Reflect.has(((BatchScanExec) stage).scan(), "fileIndex"))) {
+      scans.add(new FileScan(stage));
+    } else if (!kind.matches("TakeOrdered.*|(Local|Global|Collect)LimitExec")) {
+      Nodes.childrenOf(stage).forEach(child -> scans.addAll(allIn(child)));
+    }
+    return scans;
+  }
+
+  public static boolean feedsShuffle(Object stage) {
+    return stage instanceof ShuffleExchangeLike;
+  }
+
+  public static boolean feedsBroadcast(Object stage) {
+    return stage instanceof BroadcastExchangeLike;
+  }
+
+  /** Calls back once the scan knows its files, on the thread that is about to make its RDD. */
+  public void whenListed(Runnable action) throws LeftToSpark, ReflectiveOperationException {
+    boolean isBucketed = isV1 && (Boolean) Reflect.call(operator, "bucketedScan");
+    if (isBucketed || !Nodes.partsOf(operator, "outputOrdering").isEmpty()) {
+      throw new LeftToSpark("the plan relies on the scan's buckets or order");
+    }
+    if (!(operator.outputPartitioning() instanceof UnknownPartitioning)) {
+      throw new LeftToSpark("the plan relies on the scan's partitions");
+    }
+    AtomicBoolean isFirst = new AtomicBoolean(true);
+    BeforeExecution.of(
+        operator,
+        () -> {
+          if (isFirst.getAndSet(false)) {
+            action.run();
+          }
+        });
+  }
+
+  /** Returns null if Spark cannot make the RDD. It will then try again, and report that itself. */
+  public Files files() throws LeftToSpark, ReflectiveOperationException {
+    Object rdd;
+    try {
+      rdd = Reflect.call(operator, "inputRDD");
+    } catch (IllegalStateException failed) {
+      return null;
+    }
+    return new Files((RDD<?>) rdd);
+  }
+
+  /** What Spark adds to each file's size when it packs them. */
+  public long openCostBytes() {
+    return operator.conf().filesOpenCostInBytes();
+  }
+
+  /** The share of its files that it reads, by the nominal widths of the columns. */
+  public double readShare() {
+    Object source = Reflect.call(operator, isV1 ? "relation" : "scan");
+    Object format = isV1 ? Reflect.call(source, "fileFormat") : source;
+    Object read = isV1 ? Reflect.call(operator, "requiredSchema") : Reflect.call(source, "readDataSchema");
+    double share = (1.0 + widthOf(read)) / (1.0 + widthOf(Reflect.call(source, "dataSchema")));
+    return COLUMNAR.matcher(Nodes.kindOf(format)).find() ? Math.min(1, share) : 1;
+  }
+
+  private static int widthOf(Object schema) {
+    return ((StructType) schema).defaultSize();
+  }
+
+  /** The files, or parts of files, in the order in which Spark has dealt them. */
+  public final class Files {
+    public final List<Integer> countByTask = new ArrayList<>();
+
+    private final RDD<?> rdd;
+    private final Field partitions;
+    private final List<PartitionedFile> all = new ArrayList<>();
+    /** A v2 partition is in a Seq in Spark 3.5, and in an Option later. */
+    private boolean inOptions;
+
+    private Files(RDD<?> rdd) throws LeftToSpark, ReflectiveOperationException {
+      this.rdd = rdd;
+      if (rdd.getClass() != (isV1 ? FileScanRDD.class : DataSourceRDD.class)) {
+        throw new LeftToSpark("the scan has no files to read");
+      }
+      partitions = Reflect.field(rdd.getClass(), isV1 ? "filePartitions" : "inputPartitions");
+      for (Object task : Reflect.list(partitions.get(rdd), Object.class)) {
+        inOptions = task instanceof Option;
+        List<Object> parts = isV1 ? Collections.singletonList(task) : Reflect.list(task, Object.class);
+        int before = all.size();
+        for (Object part : parts) {
+          if (part.getClass() != FilePartition.class) {
+            throw new LeftToSpark("the scan's source has partitions of its own kind");
+          }
+          Collections.addAll(all, ((FilePartition) part).files());
+        }
+        countByTask.add(all.size() - before);
+      }
+    }
+
+    public int count() {
+      return all.size();
+    }
+
+    public long totalBytes() {
+      return all.stream().mapToLong(PartitionedFile::length).sum();
+    }
+
+    public InputTable inventory(Places places) throws LeftToSpark {
+      return Inventories.ofFiles(rdd, all, places);
+    }
+
+    /** Takes each new task's files, by their numbers. */
+    public void deal(int[][] filesByTask) throws ReflectiveOperationException {
+      Numbers.checkEachOnce(Arrays.asList(filesByTask), all.size());
+      List<Object> tasks = new ArrayList<>();
+      for (int[] numbers : filesByTask) {
+        PartitionedFile[] own = Arrays.stream(numbers).mapToObj(all::get).toArray(PartitionedFile[]::new);
+        Object task = new FilePartition(tasks.size(), own);
+        tasks.add(isV1 ? task : inOptions ? Option.apply(task) : Reflect.seq(Collections.singletonList(task)));
+      }
+      Field remembered = Reflect.field(RDD.class, "partitions_");
+      partitions.set(rdd, Reflect.seq(tasks));
+      remembered.set(rdd, null);
+    }
+  }
+}

@@ -1,0 +1,162 @@
+"""Queries that the rewrites may change, and programs that can see partitions, which they may not."""
+
+import contextlib
+import tempfile
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import tpcds_workload
+from pyspark.sql import functions as F
+
+import sparkgeo
+
+BY_WIDE = "select wide, word, sum(amount) as total from facts group by 1, 2"
+
+
+def labelled(spark, calls, labels, last):
+    values = []
+    for (function, arguments), label in zip(calls, labels, strict=True):
+        spark.sparkContext.setJobDescription(label)
+        values.append(globals()[function](spark, **arguments))
+    # Once this is in the decision log, so is all before it.
+    spark.sparkContext.setJobDescription(last)
+    spark.range(0, 1, 1, 1).collect()
+    return values
+
+
+@contextlib.contextmanager
+def _setting(spark, settings):
+    before = {key: spark.conf.get(key, None) for key in settings}
+    for key, value in settings.items():
+        spark.conf.set(key, value)
+    try:
+        yield
+    finally:
+        for key, value in before.items():
+            spark.conf.unset(key) if value is None else spark.conf.set(key, value)
+
+
+def query(spark, text, settings=None):
+    with _setting(spark, settings or {}):
+        return sorted(tpcds_workload.rows_of(spark, text))
+
+
+def write_nowhere(spark, text):
+    spark.sql(text).write.format("noop").mode("overwrite").save()
+
+
+def as_arrow(spark, text):
+    return sorted(str(row) for batch in spark.sql(text)._collect_as_arrow() for row in batch.to_pylist())
+
+
+def by_iterator(spark, text):
+    return sorted(map(str, spark.sql(text).toLocalIterator()))
+
+
+def in_order(spark, text):
+    return tpcds_workload.rows_of(spark, text)
+
+
+def with_policy(spark, text, **policy):
+    if "sparkgeo" not in spark.conf.get("spark.plugins", ""):
+        return query(spark, text)
+    with sparkgeo.policy(spark, **policy):
+        return query(spark, text)
+
+
+def final_plan(spark, text):
+    frame = spark.sql(text)
+    frame.collect()
+    return frame._jdf.queryExecution().executedPlan().toString().partition("== Initial Plan")[0]
+
+
+def files_by_task(spark, uri, v2):
+    """Return the answer, and the sites of each scan task's files, as the executed plan has them."""
+    with _setting(spark, {"spark.sql.sources.useV1SourceList": "" if v2 else "parquet"}):
+        frame = spark.read.parquet(uri).groupBy("small").agg(F.sum("amount"))
+        rows = sorted(map(str, frame.collect()))
+    plan = frame._jdf.queryExecution().executedPlan().executedPlan()
+    while not plan.nodeName().startswith(("Scan", "BatchScan")):
+        plan = plan.plan() if plan.nodeName().endswith("QueryStage") else plan.children().apply(0)
+    tasks = plan.inputRDD().partitions()
+    sites = []
+    for task in tasks:
+        if v2:
+            task = (task.inputPartitions() if spark.version < "4" else task.inputPartition().toList()).head()
+        sites.append(sorted({str(file.toPath().toString()).split("/")[3] for file in task.files()}))
+    return {"rows": rows, "sites": sites}
+
+
+def register_by_day(spark, uris):
+    """A catalog table whose partitions lie at several sites."""
+    spark.sql(
+        "create table by_day (wide long, amount long) using parquet partitioned by (part int, site string) "
+        f"location '{uris['a']}'"
+    )
+    for site, uri in uris.items():
+        for part in range(3):
+            spark.sql(f"alter table by_day add partition (part = {part}, site = '{site}') location '{uri}'")
+
+
+def _partitions(frame):
+    return [sorted(map(str, rows)) for rows in frame.rdd.glom().collect()]
+
+
+def _seeded(frame):
+    return sorted(map(str, frame.groupBy(F.spark_partition_id()).agg(F.count("*"), F.sum("total")).collect()))
+
+
+def _count_batches(batches):
+    yield pa.RecordBatch.from_pydict({"rows": [sum(len(batch) for batch in batches)]})
+
+
+def sees_partitions(spark, how):
+    facts, totals = spark.table("facts"), spark.sql(BY_WIDE)
+    if how == "rdd":
+        return _partitions(totals)
+    if how == "rdd after collect":
+        totals.collect()
+        return _partitions(totals)
+    if how == "rdd after toPandas":
+        with _setting(spark, {"spark.sql.execution.arrow.pyspark.enabled": "true"}):
+            totals._collect_as_arrow()
+            totals._collect_as_arrow()
+        return _partitions(totals)
+    if how == "checkpoint":
+        return _seeded(totals.localCheckpoint())
+    if how == "checkpoint after collect":
+        totals.collect()
+        return _seeded(totals.localCheckpoint())
+    if how == "cache":
+        with _setting(spark, {"spark.sql.optimizer.canChangeCachedPlanOutputPartitioning": "true"}):
+            totals.cache().groupBy("word").count().collect()
+            seen = _seeded(totals)
+        totals.unpersist()
+        return seen
+    frame = {
+        "sample": lambda: facts.sample(fraction=0.3, seed=1).groupBy("wide").count(),
+        "randomSplit": lambda: facts.randomSplit([1.0, 2.0], seed=1)[0].groupBy("wide").count(),
+        "mapInArrow": lambda: facts.mapInArrow(_count_batches, "rows long").groupBy("rows").count(),
+        "udf": lambda: facts.groupBy(F.udf(str)("small")).count(),
+        "coalesce": lambda: facts.coalesce(2).groupBy("wide").count(),
+    }[how]()
+    return sorted(map(str, frame.collect()))
+
+
+def write(spark, options):
+    """Return the rows of each file, by the number of the task that wrote it."""
+    with tempfile.TemporaryDirectory() as folder:
+        spark.sql(BY_WIDE.replace("wide, word", "wide, day")).write.options(**options).parquet(
+            f"{folder}/out"
+        )
+        files = sorted(Path(folder).glob("out/part-*"))
+        return [sorted(map(str, pq.read_table(file).to_pylist())) for file in files]
+
+
+def bucketed(spark):
+    name = "buckets_" + spark.sparkContext.applicationId.replace("-", "_")
+    spark.table("facts").write.bucketBy(4, "wide").saveAsTable(name)
+    return query(
+        spark, f"select n, count(*) from (select count(*) as n from {name} group by wide) group by n"
+    )

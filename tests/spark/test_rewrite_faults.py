@@ -1,0 +1,113 @@
+"""Whatever fails around a rewrite, no row is lost or doubled."""
+
+import os
+
+import pytest
+from rewrite_fault_jobs import RIGHT
+from rig import wait_for
+from standalone import MACHINES
+
+pytestmark = pytest.mark.spark
+
+
+def run(cluster, function, **arguments):
+    """Also return the rewrites that the log has gained, as text."""
+    seen = len(cluster.records())
+    done = cluster.run(f"rewrite_fault_jobs:{function}", outcomes=False, **arguments)
+    rewrites = [one for one in cluster.records()[seen:] if one["type"] == "rewrite"]
+    return done, "\n".join(f"{one['rewrite']} {one['action']}: {one['reason']}" for one in rewrites)
+
+
+def test_an_executor_is_lost_with_its_outputs_of_both_merges(cluster):
+    first, rewrites = run(cluster, "roll_up")
+    assert first.value == RIGHT
+    assert "combine enforce" in rewrites
+    maps, _, merge, _ = first.stages
+    assert "b" in set(maps.sites.values()) & set(merge.sites.values())
+
+    cluster.have("a", "c")
+    second, _ = run(cluster, "roll_up", again=True)
+    assert second.value == RIGHT
+    lost = [list(stage.sites.values()).count("b") for stage in (maps, merge)]
+    assert [len(stage.tasks) for stage in second.stages[:2]] == lost, (
+        "only what was lost runs again, elsewhere"
+    )
+
+
+def test_speculative_copies_of_any_task(cluster):
+    done, rewrites = run(cluster, "roll_up", speculate=True)
+    assert done.value == RIGHT
+    assert "combine enforce" in rewrites
+
+
+@pytest.mark.one_spark
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        ("doubles a map", "does not have each of 12 parts once"),
+        ("drops reducers", "does not have each reducer once"),
+        ("ponders an offer", "the engine did not answer within 4000 ms"),
+        ("dies when asked", "the engine exited"),
+    ],
+)
+def test_a_faulty_engine_costs_only_the_rewrite(cluster, fault, reason):
+    starts = cluster.engine_starts()
+    cluster.engine.set_fault(fault)
+    done, rewrites = run(cluster, "roll_up")
+    assert done.value == RIGHT
+    assert reason in rewrites
+    assert len(done.stages) <= 3
+    cluster.engine.set_fault("")
+    wait_for(lambda: cluster.engine_starts() >= starts + (fault == "dies when asked"), "the engine", 120)
+    wait_for(lambda: "combine enforce" in run(cluster, "roll_up")[1], "the next rewrite")
+
+
+def test_cancelling_a_query_during_its_sample_ends_it(cluster):
+    cluster.engine.set_fault("holds the sample")
+    assert "cancelled" in cluster.call("rewrite_fault_jobs:cancel_during_sample")
+
+
+def test_replicated_blocks_are_read_where_they_have_a_replica(cluster):
+    storage = cluster.cluster.storage
+    replicated = storage.directory("a").with_name("replicated") / "mixed"
+    for folder, count in ((replicated, 16), (storage.directory("c") / "mixed", 8)):
+        folder.mkdir(parents=True)
+        for number in range(count):
+            lines = 400 + 48 * number // count
+            (folder / f"{number}.txt").write_text("".join(os.urandom(50).hex() + "\n" for _ in range(lines)))
+    uris = [storage.uri("c", "mixed"), "site://testbed/replicated/mixed"]
+    lines = sum(400 + 48 * number // count for count in (16, 8) for number in range(count))
+
+    done, rewrites = run(cluster, "count_replicated", uris=uris)
+    assert done.value == lines
+    assert "scans enforce: 24 files in 6 tasks" in rewrites
+    (outcome,) = wait_for(
+        lambda: [
+            one for one in cluster.records() if one["type"] == "outcome" and one["stage"] == done.stages[0].id
+        ],
+        "the scan's end",
+    )
+    assert outcome["ran_at"] == {"a": [0, 1], "b": [2, 3], "c": [4, 5]}
+    assert outcome["cross_site_bytes"] == 0
+
+    cluster.engine.set_fault("drops a file")
+    done, rewrites = run(cluster, "count_replicated", uris=uris)
+    assert done.value == lines
+    assert "does not have each of 24 parts once" in rewrites
+
+
+def test_a_broadcast_enters_a_site_of_two_hosts_once_and_a_stalled_fetcher_is_given_up(cluster):
+    cluster.have("a", "b", "pod")
+    seen, size_bytes = len(cluster.records()), 6_000_000
+    done = cluster.run("rewrite_fault_jobs:use_broadcast", size_bytes=size_bytes)
+    assert done.value == 6 * size_bytes
+    assert done.launched_at == {"a", "b", "pod"}
+    (saved,) = wait_for(
+        lambda: [one for one in cluster.records()[seen:] if one.get("rewrite") == "broadcasts"], "its record"
+    )
+    assert saved["saved_bytes"] == pytest.approx(size_bytes, rel=0.02)
+
+    at_b = {MACHINES[name].host: id for name, id in cluster.executors().items() if name != "a"}
+    stalled = cluster.call("rewrite_fault_jobs:use_broadcast_after_a_false_claim", executors=at_b)
+    assert stalled["bytes"] == 200_000
+    assert stalled["seconds"] > 2, "it should have waited for the claim"
