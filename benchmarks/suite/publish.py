@@ -4,16 +4,19 @@ import re
 import shutil
 from pathlib import Path
 
-from suite import chart, tables
+from suite import chart, rewrite_tables, tables
 from suite.results import FIRST, Results
 from suite.runner import NAMES
 
 CHART = "benchmarks.png"
-_TABLES = {
-    "targets": tables.targets,
-    "stock": tables.against_stock,
-    "tuned": tables.against_tuned,
-    "rivals": tables.against_rivals,
+#: The page has two parts, each with its scenarios and its tables. A part is published whole or not at all.
+_PLACEMENT = tuple(name for name in NAMES if name not in rewrite_tables.SCENARIOS)
+_PARTS = {
+    _PLACEMENT: {"targets": tables.targets, "stock": tables.against_stock, "rivals": tables.against_rivals},
+    rewrite_tables.SCENARIOS: {
+        "rewrite-targets": rewrite_tables.targets,
+        "tuned": rewrite_tables.against_tuned,
+    },
 }
 
 
@@ -27,7 +30,11 @@ def write(results_dir: Path, docs_dir: Path | None) -> str:
     found = {name: results for name in NAMES if _is_whole(results := Results(results_dir, name))}
     if not found:
         raise SystemExit(f"{results_dir}: no scenario is complete. Run `make bench`.")
-    made = {name: table(found) for name, table in _TABLES.items()}
+    made, whole = {}, []
+    for names, makers in _PARTS.items():
+        if own := {name: found[name] for name in names if name in found}:
+            made |= {name: table(own) for name, table in makers.items()}
+            whole += makers if len(own) == len(names) else ()
     machines = ", ".join(sorted({str(results.conditions["machine"]) for results in found.values()}))
     text = "\n\n".join([f"{machines}. Medians, with ranges; all answers agree.", *made.values()])
     if len({repr(results.conditions) for results in found.values()}) > 1:
@@ -37,14 +44,14 @@ def write(results_dir: Path, docs_dir: Path | None) -> str:
     (results_dir / "tables.md").write_text(text + "\n")
     chart.draw(found, results_dir / CHART)
     if docs_dir:
-        if missing := [name for name in NAMES if name not in found]:
-            raise SystemExit(
-                f"The docs need every scenario. Run `make bench SCENARIOS='{' '.join(missing)}'`."
-            )
+        if not whole:
+            missing = " ".join(name for name in NAMES if name not in found)
+            raise SystemExit(f"The docs need more scenarios. Run `make bench SCENARIOS='{missing}'`.")
         page = (docs_dir / "benchmarks.md").read_text()
-        for name, table in made.items():
+        for name in whole:
             before, _, after = re.split(f"(<!-- {name} -->.*<!-- /{name} -->)", page, flags=re.DOTALL)
-            page = f"{before}<!-- {name} -->\n{table}\n<!-- /{name} -->{after}"
+            page = f"{before}<!-- {name} -->\n{made[name]}\n<!-- /{name} -->{after}"
         (docs_dir / "benchmarks.md").write_text(page)
-        shutil.copy(results_dir / CHART, docs_dir)
+        if set(_PLACEMENT) <= set(found):
+            shutil.copy(results_dir / CHART, docs_dir)
     return text

@@ -7,15 +7,13 @@ import harness
 import numpy as np
 
 from suite.arms import FREE_LINKS, NO_WAIT, RIVAL_ARMS
-from suite.results import FIRST, FIRST_RUN_LIMIT, SPARKGEO, STOCK, TUNED, CaseResults, Results, noise
+from suite.results import FIRST, FIRST_RUN_LIMIT, SPARKGEO, STOCK, CaseResults, Results, noise
 from suite.runner import START_UP
-from suite.sending_less import LOOK_UP, ROLL_UP, SMALL_FILES
 
 #: A target's wording, its limit, the measured value, and how to write both.
 Target = tuple[str, float, float, str]
 _RATIO = "{:.2f}x"
 _SORT_LIMIT = 0.8
-_BYTE_LIMITS = {SMALL_FILES: 0.03, ROLL_UP: 0.15, LOOK_UP: 0.3}
 
 
 def total_ratio(cases: Sequence[CaseResults], arm: str) -> float:
@@ -27,12 +25,15 @@ def rivals_ahead(case: CaseResults) -> list[str]:
     return [arm for arm in RIVAL_ARMS if case.is_ahead(arm)]
 
 
+def judged(value: float, limit: float, style: str) -> str:
+    return f"{style.format(value)}, {'met' if value <= limit else '**missed**'}"
+
+
 def targets(found: Mapping[str, Results]) -> str:
     measured: dict[tuple[str, str], dict[str, str]] = {}
     for arm in (FIRST, SPARKGEO):
         for what, limit, value, style in _targets(found, arm):
-            verdict = "met" if value <= limit else "**missed**"
-            measured.setdefault((what, style.format(limit)), {})[arm] = f"{style.format(value)}, {verdict}"
+            measured.setdefault((what, style.format(limit)), {})[arm] = judged(value, limit, style)
     rows = [[*target, cells.get(FIRST, ""), cells.get(SPARKGEO, "")] for target, cells in measured.items()]
     return harness.markdown_table(["Target", "At most", "First run", "Later runs"], rows)
 
@@ -54,7 +55,7 @@ def against_rivals(found: Mapping[str, Results]) -> str:
     arms = (FIRST, SPARKGEO, *RIVAL_ARMS, FREE_LINKS)
 
     def cell(case: CaseResults, arm: str) -> str:
-        text = f"{_seconds(case, arm)}; {case.median_bytes(arm) / 1e6:.0f} MB"
+        text = f"{seconds_of(case, arm)}; {case.median_bytes(arm) / 1e6:.0f} MB"
         return f"**{text}**" if arm in rivals_ahead(case) else text
 
     rows = [
@@ -66,30 +67,20 @@ def against_rivals(found: Mapping[str, Results]) -> str:
     return harness.markdown_table(headers, rows)
 
 
-def against_tuned(found: Mapping[str, Results]) -> str:
-    arms = (STOCK, TUNED, FIRST)
-    rows = [
-        [name, *(f"{_seconds(case, arm)}; {case.median_bytes(arm) / 1e6:.1f} MB" for arm in arms)]
-        for name, case in _cases(found).items()
-        if case.runs(TUNED)
-    ]
-    return harness.markdown_table(["Seconds; bytes across", *arms], rows)
-
-
 def _against_stock(name: str, case: CaseResults) -> list[str]:
     arms = [arm for arm in (STOCK, FIRST, SPARKGEO) if case.runs(arm)]
     return [
         name,
-        *(_seconds(case, arm) for arm in (STOCK, NO_WAIT, FIRST)),
+        *(seconds_of(case, arm) for arm in (STOCK, NO_WAIT, FIRST)),
         _with_noise(case.ratio(FIRST), case.first_ratios()),
-        _seconds(case, SPARKGEO),
+        seconds_of(case, SPARKGEO),
         _RATIO.format(case.ratio(SPARKGEO)) if SPARKGEO in arms else "",
         "" if case.bound_s is None else f"{case.bound_s:.1f}",
         ", ".join(f"{case.median_bytes(arm) / 1e6:.1f}" for arm in arms),
     ]
 
 
-def _seconds(case: CaseResults, arm: str) -> str:
+def seconds_of(case: CaseResults, arm: str) -> str:
     seconds = case.seconds(arm)
     return harness.median_and_range(seconds) if len(seconds) > 1 else "".join(f"{one:.1f}" for one in seconds)
 
@@ -127,8 +118,6 @@ def _targets(found: Mapping[str, Results], arm: str) -> Iterator[Target]:
         yield "Their time", 1.1, zones.ratio(arm), _RATIO
     for name, case in _cases({name: found[name] for name in ("no-gain", "even") if name in found}).items():
         yield name, 1.03, case.ratio(arm), _RATIO
-    if arm == FIRST:
-        yield from _targets_of_rewrites(found)
     if arm == SPARKGEO and (compared := [case for case in jobs.values() if case.runs(FREE_LINKS)]):
         behind = sum(bool(rivals_ahead(case)) for case in compared)
         yield f"Cases, of {len(compared)}, with a rival ahead", 0, behind, "{}"
@@ -139,23 +128,3 @@ def _targets(found: Mapping[str, Results], arm: str) -> Iterator[Target]:
         yield "A 200-task stage is held, 95th percentile", 50, 1000 * np.percentile(waits_s, 95), "{:.0f} ms"
     if peaks := [size for case in jobs.values() for size in case.detail(arm, "engine_bytes")]:
         yield "The engine's peak memory", 300, max(peaks) / 1e6, "{:.0f} MB"
-
-
-def _targets_of_rewrites(found: Mapping[str, Results]) -> Iterator[Target]:
-    def of(*scenarios: str) -> dict[str, CaseResults]:
-        return _cases({name: found[name] for name in scenarios if name in found})
-
-    def bytes_ratio(*cases: CaseResults) -> float:
-        ours, stock = (sum(case.median_bytes(arm) for case in cases) for arm in (FIRST, STOCK))
-        return ours / stock
-
-    for name, case in of("send-less").items():
-        yield f"{name}: bytes", _BYTE_LIMITS[name], bytes_ratio(case), "{:.3f}x"
-        yield f"{name}: time", 0.9, case.ratio(FIRST), _RATIO
-    if thirds := list(of("tpcds").values()):
-        yield "TPC-DS in three zones, `objective=cost`: bytes", 0.25, bytes_ratio(*thirds), "{:.3f}x"
-        yield "TPC-DS: time", 1.05, total_ratio(thirds, FIRST), _RATIO
-    for name, case in of("nothing-to-save", "fast-links", "one-site").items():
-        if case.median_bytes(STOCK):
-            yield f"{name}: bytes", 1, bytes_ratio(case), _RATIO
-        yield f"{name}: time", 1.03, case.ratio(FIRST), _RATIO

@@ -140,11 +140,11 @@ class Tuning:
 
     # Compression.
 
-    #: On slower links than these, each level saves more time than it takes of a few cores.
-    quick_zstd_level: int = 1
-    quick_zstd_bytes_per_s: float = 62.5e6
-    thorough_zstd_level: int = 3
-    thorough_zstd_bytes_per_s: float = 12.5e6
+    #: On links up to this rate, zstd saves more time than it takes of a few cores.
+    fastest_compressed_bytes_per_s: float = 62.5e6
+    #: Level 3 saves a few percent more than level 1, and takes about half as long again.
+    zstd_level_for_time: int = 1
+    zstd_level_for_cost: int = 3
 
     @staticmethod
     def of(settings: Mapping[str, Any]) -> "Tuning":

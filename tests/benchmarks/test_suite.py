@@ -6,7 +6,7 @@ import pytest
 from suite import publish, runner, tables
 from suite.arms import FREE_LINKS, RIVAL_ARMS
 from suite.cases import Rounds
-from suite.results import FIRST, SPARKGEO, STOCK, CaseResults, Results, Run
+from suite.results import FIRST, SPARKGEO, STOCK, TUNED, CaseResults, Results, Run
 from suite.schedule import next_round
 
 DETAILS = {"reduce_s": 3.3, "first_task_s": 0.01, "engine_bytes": 5e7}
@@ -45,6 +45,10 @@ def test_arms_take_turns_and_resume_after_the_last_whole_round(tmp_path):
         fill(opened(tmp_path), 3, 1, fail_after=3)
     assert fill(opened(tmp_path), 3, 1) == [FIRST, STOCK, STOCK, FIRST, SPARKGEO]
     assert fill(opened(tmp_path), 3, 1) == []
+
+
+def test_tuned_spark_runs_beside_each_first_run():
+    assert next_round(case_of(), Rounds(1, 0), 3, (), beside=(TUNED,)) == (STOCK, TUNED, FIRST)
 
 
 def test_only_a_result_against_sparkgeo_is_repeated(tmp_path):
@@ -103,12 +107,14 @@ def test_tables_and_chart_reach_the_docs(tmp_path):
         results.save(complete=True)
     (docs := tmp_path / "docs").mkdir()
     marks = "".join(
-        f"<!-- {name} -->\nstale\n<!-- /{name} -->\nkept\n" for name in ("targets", "stock", "rivals")
+        f"<!-- {name} -->\nstale\n<!-- /{name} -->\nkept\n"
+        for name in ("targets", "stock", "rivals", "rewrite-targets", "tuned")
     )
     (docs / "benchmarks.md").write_text(marks)
     publish.write(tmp_path, docs)
     page = (docs / "benchmarks.md").read_text()
-    assert "stale" not in page and page.count("kept") == 3
+    assert "stale" not in page and page.count("kept") == 5
+    assert "| TPC-DS, all 99 | 0.25x, 1.05x | 1.000x, **missed** | 0.75x, met |  |" in page
     assert "| Its slowest run | 0.80x | 1.80x, **missed** | 0.70x, met |" in page
     assert "above 1.05x by more than their noise | 0 | 1, **missed** |  |" in page
     assert "| 18.0 (18.0-18.0) | 1.80x ± 0.00 | 7.0 (7.0-7.0) | 0.70x |" in page

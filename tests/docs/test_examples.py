@@ -35,7 +35,7 @@ spark.eventLog.enabled true
 spark.eventLog.dir {events}
 """
 #: These pages' Python is one program: the first makes the session that the others use.
-SESSION_PAGES = ("commands.md", "objectives.md", "residency.md")
+SESSION_PAGES = ("commands.md", "objectives.md", "residency.md", "rewrites.md")
 
 
 def furnish(folder, topology=TOPOLOGY):

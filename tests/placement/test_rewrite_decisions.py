@@ -154,7 +154,7 @@ def test_a_site_behind_a_slow_link_awaits_its_neighbours_copy():
 @pytest.mark.parametrize(
     ("links", "objective", "level"),
     [
-        (network(2e6), "time", 3),
+        (network(2e6), "time", 1),
         (network(5e7), "time", 1),
         (network(1.25e8), "time", None),
         (network(1.25e9), "cost", 3),

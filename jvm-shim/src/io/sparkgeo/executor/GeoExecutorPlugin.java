@@ -25,6 +25,8 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
   private static final Logger LOG = LoggerFactory.getLogger(GeoExecutorPlugin.class);
 
   private static final long GREET_AGAIN_MS = 20;
+  /** A report of less would take more bytes than the codec has saved. */
+  private static final long LEAST_SAMPLE_BYTES = 2000;
 
   /** Spark has cleared the task's context by the time it reports success. */
   private final ThreadLocal<TaskContext> runningTask = new ThreadLocal<>();
@@ -121,7 +123,7 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
       if (!fetched.isEmpty()) {
         driver.send(new BroadcastReport(driver.executorID(), stage, fetched));
       }
-      if (stage != null && sample.chosenBytes > 0) {
+      if (stage != null && sample.sparksBytes >= LEAST_SAMPLE_BYTES) {
         sample.stage = stage;
         driver.send(sample);
       }

@@ -10,7 +10,6 @@ import org.apache.spark.SparkEnv;
 import org.apache.spark.internal.config.ConfigProvider;
 import org.apache.spark.internal.config.ConfigReader;
 import org.apache.spark.io.CompressionCodec;
-import org.apache.spark.io.ZStdCompressionCodec;
 import org.apache.spark.serializer.SerializerManager;
 import scala.Option;
 
@@ -58,7 +57,7 @@ public final class ChosenCodec implements ConfigProvider {
     Object reader = Reflect.computedField(conf, SparkConf.class, "reader").get(conf);
     Field provider = Reflect.field(ConfigReader.class, "conf");
     CompressionCodec sparks = (CompressionCodec) blockCodec.get(serializers);
-    blockCodec.set(serializers, new ShuffleCodec(sparks, new ZStdCompressionCodec(conf), level));
+    blockCodec.set(serializers, new ShuffleCodec(sparks, level));
     provider.set(reader, new ChosenCodec((ConfigProvider) provider.get(reader), level));
   }
 
