@@ -16,6 +16,8 @@ class Rounds:
     later: int = 2
     #: Whether stock Spark also runs beside each later run: where a few percent matter, drift does too.
     stock_again: bool = False
+    #: Whether a first run that is slower than stock Spark's is repeated.
+    repeats_loss: bool = True
 
     def times(self, factor: float) -> "Rounds":
         return replace(self, first=math.ceil(self.first * factor), later=math.ceil(self.later * factor))

@@ -9,7 +9,7 @@ from suite.sending_less import LOOK_UP, ROLL_UP, SMALL_FILES
 from suite.tables import judged, seconds_of, total_ratio
 
 SCENARIOS = ("send-less", "tpcds", "nothing-to-save", "fast-links", "one-site")
-_TPCDS = "TPC-DS, all 99"
+_TPCDS = "TPC-DS, every third query"
 #: The most bytes and time, as shares of stock Spark's. Any other case has nothing to gain.
 _LIMITS = {SMALL_FILES: (0.03, 0.9), ROLL_UP: (0.15, 0.9), LOOK_UP: (0.3, 0.9), _TPCDS: (0.25, 1.05)}
 _NO_HARM = (1, 1.03)

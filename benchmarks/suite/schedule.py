@@ -16,7 +16,9 @@ def next_round(
     until it no longer does, or has `most` runs. The arms `beside` run with each first run.
     """
     firsts = len(case.runs(FIRST))
-    if firsts < rounds.first or (firsts < most and case.first_run_above(FIRST_RUN_LIMIT)):
+    if firsts < rounds.first or (
+        rounds.repeats_loss and firsts < most and case.first_run_above(FIRST_RUN_LIMIT)
+    ):
         arms: tuple[str, ...] = (STOCK, *beside, FIRST)
     elif len(case.runs(SPARKGEO)) < rounds.later:
         arms = (STOCK, SPARKGEO) if rounds.stock_again else (SPARKGEO,)

@@ -13,6 +13,7 @@ from suite.cases import SHORT, Case, Rounds, Work
 
 SMALL_FILES, ROLL_UP, LOOK_UP = "Small files", "Roll-up", "Look-up"
 TPCDS_SCALE = 1
+_TPCDS_PART = 11
 _FIRST_RUNS = Rounds(first=3, later=0)
 _MANY_FIRST_RUNS = replace(SHORT, later=0, stock_again=False)
 _ROLL_UP = """
@@ -90,24 +91,25 @@ def one_site(testbed: Testbed) -> Work:
 
 
 def tpcds(testbed: Testbed) -> Work:
-    """Each third of the queries is a case, so that a run can resume."""
     tables = tpcds_workload.write_tables(testbed.storage, TPCDS_SCALE, testbed.topology.network.sites, 4)
     texts = tpcds_workload.texts()
 
     def case(name: str, numbers: range) -> Case:
-        arguments = {"texts": [texts[number] for number in numbers]}
-        once = Rounds(first=1, later=0)
+        arguments, cost = {"texts": [texts[number] for number in numbers]}, {"objective": "cost"}
+        # A second round would have its code compiled already, and 33 queries are their own samples.
+        once = Rounds(first=1, later=0, repeats_loss=False)
         return Case(
             name,
             "suite.jobs:queries_in_turn",
             arguments,
-            {"objective": "cost"},
+            cost,
             with_rivals=False,
             rounds=once,
             with_tuned=True,
         )
 
-    thirds = [
-        case(f"TPC-DS {n}, {n + 3}, {n + 6}, ...", tpcds_workload.NUMBERS[n - 1 :: 3]) for n in (1, 2, 3)
-    ]
-    return Work([_register(tables), case("warm-up", range(3, 4))], thirds)
+    # In parts, so that the arms take turns and the machine's drift favours none.
+    numbers = tpcds_workload.NUMBERS[::3]
+    parts = [numbers[first : first + _TPCDS_PART] for first in range(0, len(numbers), _TPCDS_PART)]
+    cases = [case(f"TPC-DS {part[0]}, {part[1]}, ... {part[-1]}", part) for part in parts]
+    return Work([_register(tables), case("warm-up", range(3, 4))], cases)

@@ -142,9 +142,8 @@ class Tuning:
 
     #: On links up to this rate, zstd saves more time than it takes of a few cores.
     fastest_compressed_bytes_per_s: float = 62.5e6
-    #: Level 3 saves a few percent more than level 1, and takes about half as long again.
-    zstd_level_for_time: int = 1
-    zstd_level_for_cost: int = 3
+    #: Higher levels take much more CPU, and save little on a shuffle's small blocks.
+    zstd_level: int = 1
 
     @staticmethod
     def of(settings: Mapping[str, Any]) -> "Tuning":

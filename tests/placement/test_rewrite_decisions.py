@@ -11,6 +11,7 @@ from suite.networks import from_rates
 
 from sparkgeo import InputError
 from sparkgeo.model.tasks import NO_SITE
+from sparkgeo.model.timing.broadcasts import directed_broadcast_s
 from sparkgeo.placement.rewrites.broadcasts import broadcast_routes
 from sparkgeo.placement.rewrites.combine import Partials, sample_merge, whole_merge
 from sparkgeo.placement.rewrites.compression import choose_codec
@@ -157,7 +158,7 @@ def test_a_site_behind_a_slow_link_awaits_its_neighbours_copy():
         (network(2e6), "time", 1),
         (network(5e7), "time", 1),
         (network(1.25e8), "time", None),
-        (network(1.25e9), "cost", 3),
+        (network(1.25e9), "cost", 1),
         (network(2e6, count=1), "cost", None),
     ],
 )
@@ -169,3 +170,11 @@ def test_the_codec_follows_the_links_and_the_objective(links, objective, level):
 def test_an_unclear_list_of_rewrites_is_refused(text):
     with pytest.raises(InputError, match=r"spark\.sparkgeo\.rewrites"):
         declared_settings()["rewrites"].parse(text)
+
+
+def test_a_directed_broadcast_takes_the_time_of_one_copy_from_the_best_holder():
+    links = network(np.array([[0, 1e7, 1e5], [1e7, 0, 1e6], [1e7, 1e7, 0]]))
+    everywhere, nowhere, at_b = np.ones(3, dtype=bool), np.zeros(3, dtype=bool), np.arange(3) == 1
+    assert directed_broadcast_s(links, 0, 1e6, everywhere, nowhere) == 10
+    assert directed_broadcast_s(links, 0, 1e6, everywhere, at_b) == 1
+    assert directed_broadcast_s(links, 0, 1e6, at_b, at_b) == 0

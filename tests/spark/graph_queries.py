@@ -68,5 +68,8 @@ def database_through_an_rdd(spark):
 def join_and_write(spark, path, target, adaptive):
     lookup = padded(spark, 100_000, 2).withColumnRenamed("pad", "other").hint("broadcast")
     lines = spark.read.text(path)
-    with sql_conf(spark, {"adaptive.enabled": str(adaptive)}), sparkgeo.policy(spark, objective="cost"):
+    with (
+        sql_conf(spark, {"adaptive.enabled": str(adaptive)}),
+        sparkgeo.policy(spark, objective="cost", rewrites="none"),
+    ):
         lines.join(lookup, F.length("value") == lookup.id).write.parquet(target)

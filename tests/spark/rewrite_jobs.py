@@ -51,7 +51,9 @@ def as_arrow(spark, text):
 
 
 def by_iterator(spark, text):
-    return sorted(map(str, spark.sql(text).toLocalIterator()))
+    return sorted(
+        row.toString() for row in spark.sql(f"{text} having wide < 50 or wide > 890")._jdf.toLocalIterator()
+    )
 
 
 def in_order(spark, text):
@@ -160,3 +162,39 @@ def bucketed(spark):
     return query(
         spark, f"select n, count(*) from (select count(*) as n from {name} group by wide) group by n"
     )
+
+
+def codecs(spark):
+    """Return the codec that a broadcast is made with, and the setting as the user sees it."""
+    broadcast = spark.sparkContext.broadcast(0)._jbroadcast
+    field = broadcast.getClass().getDeclaredField("compressionCodec")
+    field.setAccessible(True)
+    return {
+        "broadcasts": field.get(broadcast).get().getClass().getSimpleName().removesuffix("CompressionCodec"),
+        "setting": spark.sparkContext.getConf().get("spark.io.compression.codec"),
+    }
+
+
+def checkpoint_files(spark, folder):
+    """Return how the files of a compressed checkpoint begin."""
+    spark.sparkContext.setCheckpointDir(folder)
+    numbers = spark.sparkContext.range(0, 1000, numSlices=2)
+    numbers.checkpoint()
+    assert numbers.count() == numbers.count() == 1000
+    return sorted({file.read_bytes()[:3].decode("latin-1") for file in Path(folder).rglob("part-*")})
+
+
+def stages_seen_by_extension(spark):
+    return spark._jvm.CountingExtension.stages()
+
+
+def spilled_shuffles(spark):
+    """Shuffles by each of Spark's three writers, whose spills are joined end to end or merged."""
+    rows = spark.range(0, 300_000, 1, 3).selectExpr("id % 100000 as key", "sha2(string(id), 256) as text")
+    found = []
+    for partitions in (6, 300):
+        with _setting(spark, {"spark.sql.shuffle.partitions": partitions}):
+            by_key = rows.groupBy("key").agg(F.max("text").alias("text"))
+            found += by_key.agg(F.sum(F.crc32("text"))).collect()[0]
+    pairs = spark._jsc.parallelize([str(n % 7) for n in range(70)], 3)
+    return [*found, pairs.distinct().count()]

@@ -90,7 +90,7 @@ def local_read(spark, coalesced):
         "autoBroadcastJoinThreshold": "-1",
         "adaptive.autoBroadcastJoinThreshold": "1m",
         "adaptive.coalescePartitions.enabled": str(coalesced),
-        "adaptive.coalescePartitions.minPartitionSize": "600k",
+        "adaptive.coalescePartitions.minPartitionSize": "400k",
         "shuffle.partitions": "18",
     }
     with sql_conf(spark, settings):

@@ -53,7 +53,8 @@ def test_stages_with_little_input_never_reach_the_planner(rig):
 
 def test_the_log_has_a_version_and_each_decision_whole(rig):
     stage = rig.run("frame_shuffle").stage_of(40)
-    header, topology = rig.records()[:2]
+    header, *others = rig.records()
+    topology = next(record for record in others if record["type"] == "topology")
     assert (header["type"], header["version"]) == ("application", 1)
     assert topology["sites"] == ["a", "b", "c"]
     decision, (outcome,) = stage.of_type("decision")[0], stage.of_type("outcome")

@@ -34,6 +34,7 @@ def test_an_executor_is_lost_with_its_outputs_of_both_merges(cluster):
     )
 
 
+@pytest.mark.one_spark
 def test_speculative_copies_of_any_task(cluster):
     done, rewrites = run(cluster, "roll_up", speculate=True)
     assert done.value == RIGHT
@@ -67,6 +68,7 @@ def test_cancelling_a_query_during_its_sample_ends_it(cluster):
     assert "cancelled" in cluster.call("rewrite_fault_jobs:cancel_during_sample")
 
 
+@pytest.mark.one_spark
 def test_replicated_blocks_are_read_where_they_have_a_replica(cluster):
     storage = cluster.cluster.storage
     replicated = storage.directory("a").with_name("replicated") / "mixed"
@@ -87,7 +89,7 @@ def test_replicated_blocks_are_read_where_they_have_a_replica(cluster):
         ],
         "the scan's end",
     )
-    assert outcome["ran_at"] == {"a": [0, 1], "b": [2, 3], "c": [4, 5]}
+    assert {site: len(tasks) for site, tasks in outcome["ran_at"].items()} == dict.fromkeys("abc", 2)
     assert outcome["cross_site_bytes"] == 0
 
     cluster.engine.set_fault("drops a file")

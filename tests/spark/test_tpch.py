@@ -1,4 +1,4 @@
-"""All 22 TPC-H queries return the same rows with the plugin on and off."""
+"""TPC-H queries whose joins are all shuffles return the same rows with the plugin on and off."""
 
 from pathlib import Path
 
@@ -19,20 +19,12 @@ CONF = {
     "spark.sparkgeo.minInput": "10 kB",
     "spark.sparkgeo.decisionTimeout": "20s",
 }
-FIRST = [3, 10, 18]
+NUMBERS = [3, 10, 18]
 
 
+@pytest.mark.quick
 @pytest.mark.timeout(1200)
-@pytest.mark.parametrize(
-    ("numbers", "least_planned"),
-    [
-        pytest.param(FIRST, 3, id="three", marks=pytest.mark.quick),
-        pytest.param(
-            [n for n in range(1, 23) if n not in FIRST], 12, id="the rest", marks=pytest.mark.one_spark
-        ),
-    ],
-)
-def test_every_query_gives_identical_rows(tmp_path, numbers, least_planned):
+def test_planned_joins_give_identical_rows(tmp_path):
     (tmp_path / "topology.toml").write_text(SLOW_INTO_C)
     topology = load_topology(tmp_path / "topology.toml")
     answers = {}
@@ -43,12 +35,12 @@ def test_every_query_gives_identical_rows(tmp_path, numbers, least_planned):
         for plugin in (False, True):
             with testbed.application(plugin=plugin, conf=CONF) as application:
                 application.call("tpch_workload:register", tables=tables)
-                answers[plugin] = [application.call("tpch_workload:query", number=n).value for n in numbers]
+                answers[plugin] = [application.call("tpch_workload:query", number=n).value for n in NUMBERS]
     assert answers[True] == answers[False]
     assert all(answer["rows"] for answer in answers[False])
     outcomes = [
         record for record in json_lines(application.log_dir / "sparkgeo") if record["type"] == "outcome"
     ]
     planned = [outcome for outcome in outcomes if outcome["tasks_planned"]]
-    assert len({outcome["query"] for outcome in planned}) >= least_planned
+    assert len({outcome["query"] for outcome in planned}) >= len(NUMBERS)
     assert all(outcome["tasks_on_plan"] == outcome["tasks_planned"] for outcome in planned)

@@ -23,7 +23,10 @@ CONF = {
     "spark.sql.shuffle.partitions": "6",
     # So that compressed sizes decide the partitions, as they do on real data.
     "spark.sql.adaptive.coalescePartitions.minPartitionSize": "20k",
+    "spark.checkpoint.compress": "true",
+    "spark.shuffle.spill.numElementsForceSpillThreshold": "40000",
 }
+_CALL_NUMBERS = itertools.count()
 
 
 @dataclass
@@ -41,17 +44,31 @@ class Compared:
         return " | ".join(record["reason"] for record in self.rewrites if record["rewrite"] == rewrite)
 
 
+def run_labelled(rig, calls):
+    """Each call is a function of rewrite_jobs.py and its arguments. Return its value, and its rewrites."""
+    labels = [f"call {next(_CALL_NUMBERS)}" for _ in calls]
+    last = f"after {labels[-1]}"
+    values = rig.call("rewrite_jobs:labelled", timeout_s=1200, calls=calls, labels=labels, last=last)
+    wait_for(lambda: any(one.get("description") == last for one in rig.records()), "the decision log")
+    records = rig.records()
+    label_of = {one["query"]: one["description"] for one in records if one["type"] == "query"}
+    rewrites = [one for one in records if one["type"] == "rewrite"]
+    assert "keeps Spark's plan" not in rig.driver_log()
+    return [
+        (value, [one for one in rewrites if label_of.get(one["query"]) == label])
+        for label, value in zip(labels, values, strict=True)
+    ]
+
+
 class Twins:
     def __init__(self, rig, stock):
         self.rig, self.stock, self.storage = rig, stock, rig.testbed.storage
-        self._numbers = itertools.count()
 
     def call(self, function, **arguments):
         """Return both values, the plugin's first."""
         with ThreadPoolExecutor(2) as threads:
             calls = [
-                threads.submit(one.call, function, timeout_s=900, **arguments)
-                for one in (self.rig.application, self.stock)
+                threads.submit(one.call, function, **arguments) for one in (self.rig.application, self.stock)
             ]
             return [call.result().value for call in calls]
 
@@ -62,38 +79,36 @@ class Twins:
         return self.compare_all([("query", {"text": text, "settings": settings}) for text in texts])
 
     def compare_all(self, calls):
-        """Each call is a function of rewrite_jobs.py and its arguments."""
-        labels = [f"call {next(self._numbers)}" for _ in calls]
-        last = f"after {labels[-1]}"
-        ours, sparks = self.call("rewrite_jobs:labelled", calls=calls, labels=labels, last=last)
-        wait_for(
-            lambda: any(one.get("description") == last for one in self.rig.records()), "the decision log"
-        )
-        records = self.rig.records()
-        label_of = {one["query"]: one["description"] for one in records if one["type"] == "query"}
-        rewrites = [one for one in records if one["type"] == "rewrite"]
-        assert "keeps Spark's plan" not in self.rig.driver_log()
-        return [
-            Compared(*values, [one for one in rewrites if label_of.get(one["query"]) == label])
-            for label, *values in zip(labels, ours, sparks, strict=True)
-        ]
+        with ThreadPoolExecutor(1) as thread:
+            stock = thread.submit(
+                self.stock.call, "rewrite_jobs:labelled", calls=calls, labels=[""] * len(calls), last=""
+            )
+            ours = run_labelled(self.rig, calls)
+            return [
+                Compared(value, theirs, rewrites)
+                for (value, rewrites), theirs in zip(ours, stock.result().value, strict=True)
+            ]
 
 
 @contextlib.contextmanager
-def start_twins(folder):
+def start_plugin(folder, conf):
     (folder / "topology.toml").write_text(EVEN)
-    own = rig_settings(folder) | {
+    own = {
         "spark.eventLog.enabled": "false",
         "spark.sparkgeo.minInput": "100",
         "spark.sparkgeo.linkRates": "topology",
     }
-    conf = CONF | {"spark.sql.warehouse.dir": str(folder / "warehouse")}
     python_path = [Path(__file__).parent, Path(tpch_workload.__file__).parent]
+    topology = load_topology(folder / "topology.toml")
     with (
-        LocalTestbed(
-            load_topology(folder / "topology.toml"), python_path=python_path, log_dir=folder
-        ) as testbed,
-        testbed.application(plugin=True, conf=conf | own) as application,
-        testbed.application(plugin=False, conf=conf) as stock,
+        LocalTestbed(topology, python_path=python_path, log_dir=folder) as testbed,
+        testbed.application(plugin=True, conf=CONF | rig_settings(folder) | own | conf) as application,
     ):
-        yield Twins(Rig(testbed, application, folder / "events"), stock)
+        yield Rig(testbed, application, folder / "events")
+
+
+@contextlib.contextmanager
+def start_twins(folder):
+    conf = {"spark.sql.warehouse.dir": str(folder / "warehouse")}
+    with start_plugin(folder, conf) as rig, rig.testbed.application(plugin=False, conf=CONF | conf) as stock:
+        yield Twins(rig, stock)

@@ -74,4 +74,6 @@ def reshuffle(spark, uri, collect):
 def join_after_a_shuffle(spark, broadcast_rows):
     small = padded(spark, 6000).repartition(5, "id")
     table = padded(spark, broadcast_rows).withColumnRenamed("pad", "other").hint("broadcast")
-    return small.join(table, "id").where("pad >= other").agg(F.count("*")).first()[0]
+    # With the `broadcasts` rewrite, each site would take its copy from a driver that is near to all.
+    with sparkgeo.policy(spark, rewrites="none"):
+        return small.join(table, "id").where("pad >= other").agg(F.count("*")).first()[0]

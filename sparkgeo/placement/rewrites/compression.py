@@ -22,9 +22,9 @@ def choose_codec(network: Network, objective: Objective, tuning: Tuning) -> Zstd
     if not between.any():
         return Declined("the topology has one site")
     if objective == "cost":
-        return Zstd(tuning.zstd_level_for_cost, "the objective is `cost`")
+        return Zstd(tuning.zstd_level, "the objective is `cost`")
     typical_bytes_per_s = float(np.median(network.path_bytes_per_s[between]))
     links = f"the median link carries {format_bandwidth(typical_bytes_per_s)}"
     if typical_bytes_per_s <= tuning.fastest_compressed_bytes_per_s:
-        return Zstd(tuning.zstd_level_for_time, links)
+        return Zstd(tuning.zstd_level, links)
     return Declined(f"{links}, so zstd would take more time than it saves")

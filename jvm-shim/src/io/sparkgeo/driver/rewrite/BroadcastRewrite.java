@@ -73,7 +73,7 @@ final class BroadcastRewrite implements Rewrite {
       double patienceS = piece.sizeBytes * known.patienceSecondsPerByte[site];
       String fetcher = claims.claim(request.piece, site, request.executorId, patienceS).executorId;
       int awaited = fetcher.equals(request.executorId) ? rule.relays[site] : site;
-      if (awaited != Places.NO_SITE && awaited != siteOf(best, known) && isComing(request.piece, awaited, piece, known)) {
+      if (awaited != Places.NO_SITE && isComing(request.piece, awaited, piece, known)) {
         return ASK_AGAIN;
       }
     }

@@ -68,7 +68,8 @@ final class CombineRewrite implements Rewrite {
     long[] reducerBytes = aggregation.reducerBytes();
     advisor.refuseIfPointless(this, query, Arrays.stream(reducerBytes).sum());
     InputTable maps = aggregation.inventory(places);
-    Command.Advice advice = advisor.ask(new Event.CombineOffer(maps, aggregation.mapCount(), reducerBytes, null), query);
+    Command.Advice advice =
+        advisor.ask(new Event.CombineOffer(maps, aggregation.mapCount(), reducerBytes, null), query);
     if (advice instanceof Command.SampleMerge) {
       Command.SampleMerge sample = (Command.SampleMerge) advice;
       double keptShare = aggregation.keptShare(sample.groups, Durations.toMs(sample.waitS));

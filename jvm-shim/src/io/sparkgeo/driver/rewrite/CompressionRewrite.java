@@ -25,7 +25,8 @@ final class CompressionRewrite implements Rewrite {
   private final long deadlineNs;
   private volatile int level = SiteDeclaration.CODEC_UNDECIDED;
 
-  CompressionRewrite(SparkContext context, Settings settings, Advisor advisor, Executors executors, DecisionLog decisions) {
+  CompressionRewrite(
+      SparkContext context, Settings settings, Advisor advisor, Executors executors, DecisionLog decisions) {
     this.advisor = advisor;
     this.executors = executors;
     this.decisions = decisions;

@@ -152,7 +152,10 @@ public final class Rewriter implements EngineUser {
     // A query makes its own first stage before any subquery starts, so no two threads come here at once.
     if (query == null || query.facts == null || !query.executionId.equals(id)) {
       QueryFacts facts = new QueryFacts(context, rules);
+      // An execution that failed has left its finished stages in the plan.
+      boolean wasRewritten = query != null && query.hasOtherPartitions.get();
       query = new Query(facts.properties, facts, PlanSafety.BECOMES_RDD, decisions);
+      query.hasOtherPartitions.set(wasRewritten);
       if (!callers.makeRdd()) {
         judge(query, execution, callers);
       }

@@ -4,6 +4,7 @@ import io.sparkgeo.internals.Reflect;
 import io.sparkgeo.internals.scheduler.LeftToSpark;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Locale;
 import java.util.regex.Pattern;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.PlanExpression;
@@ -60,7 +61,8 @@ final class ExpressionSafety {
       check((Expression) child, kind);
     }
     if (!expression.deterministic()) {
-      throw new LeftToSpark(expression.prettyName() + " may depend on how rows fall into partitions");
+      String name = expression.prettyName().toLowerCase(Locale.ROOT);
+      throw new LeftToSpark(name + " may depend on how rows fall into partitions");
     }
   }
 

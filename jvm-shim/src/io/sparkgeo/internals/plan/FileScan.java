@@ -79,6 +79,10 @@ public final class FileScan {
 
   /** Returns null if Spark cannot make the RDD. It will then try again, and report that itself. */
   public Files files() throws LeftToSpark, ReflectiveOperationException {
+    // A stage that has used the RDD may have to compute a task again, from the same files.
+    if (Reflect.field(operator.getClass(), "inputRDD").get(operator) != null) {
+      throw new LeftToSpark("the scan has started already");
+    }
     Object rdd;
     try {
       rdd = Reflect.call(operator, "inputRDD");

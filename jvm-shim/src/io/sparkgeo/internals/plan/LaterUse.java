@@ -36,7 +36,8 @@ public final class LaterUse implements Runnable {
    *
    * @param hasOtherPartitions to be set once something does
    */
-  public static void guard(Object queryExecution, AtomicBoolean hasOtherPartitions) throws ReflectiveOperationException {
+  public static void guard(Object queryExecution, AtomicBoolean hasOtherPartitions)
+      throws ReflectiveOperationException {
     QueryExecution query = (QueryExecution) queryExecution;
     if (query.executedPlan() instanceof AdaptiveSparkPlanExec) {
       BeforeExecution.of(query.executedPlan(), new LaterUse(query, hasOtherPartitions));

@@ -23,7 +23,8 @@ public final class ChosenCodec implements ConfigProvider {
   private static final String FACTORY = CompressionCodec.class.getName() + "$";
   /** The parts of Spark that keep what they compress, or leave shuffles to {@link ShuffleCodec}. */
   private static final Pattern KEEP_SPARKS_CODEC =
-      Pattern.compile("org\\.apache\\.spark\\.(streaming|rdd|deploy|shuffle|serializer|sql\\.execution\\.streaming)\\..*");
+      Pattern.compile(
+          "org\\.apache\\.spark\\.(streaming|rdd|deploy|shuffle|serializer|sql\\.execution\\.streaming)\\..*");
 
   private final ConfigProvider settings;
   private final int level;

@@ -47,7 +47,8 @@ final class ChosenHolderFirst extends BlockTransferService {
   }
 
   @Override
-  public ManagedBuffer fetchBlockSync(String host, int port, String executorId, String block, DownloadFileManager files) {
+  public ManagedBuffer fetchBlockSync(
+      String host, int port, String executorId, String block, DownloadFileManager files) {
     Map.Entry<String, BlockManagerId> chosen = choice.get();
     choice.remove();
     if (chosen != null && chosen.getKey().equals(block) && !chosen.getValue().executorId().equals(executorId)) {
@@ -67,14 +68,16 @@ final class ChosenHolderFirst extends BlockTransferService {
 
   @Override
   public void fetchBlocks(
-      String host, int port, String executorId, String[] blocks, BlockFetchingListener listener, DownloadFileManager files) {
+      String host, int port, String executorId, String[] blocks, BlockFetchingListener listener,
+      DownloadFileManager files) {
     sparks.fetchBlocks(host, port, executorId, blocks, listener, files);
   }
 
   /** As Spark 3.5 has it. */
   @SuppressWarnings("unchecked")
   public Future<BoxedUnit> uploadBlock(
-      String host, int port, String executorId, BlockId block, ManagedBuffer data, StorageLevel level, ClassTag<?> type) {
+      String host, int port, String executorId, BlockId block, ManagedBuffer data, StorageLevel level,
+      ClassTag<?> type) {
     return (Future<BoxedUnit>) Reflect.call(sparks, "uploadBlock", host, port, executorId, block, data, level, type);
   }
 

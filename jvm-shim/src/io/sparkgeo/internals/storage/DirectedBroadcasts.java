@@ -55,8 +55,10 @@ public final class DirectedBroadcasts extends BlockManagerMaster {
   public Option<BlockLocationsAndStatus> getLocationsAndStatus(BlockId block, String host) {
     TaskContext task = TaskContext.get();
     String rule = task == null || !block.isBroadcast() ? null : task.getLocalProperty(Orders.BROADCAST_RULE);
-    Object[] answer =
-        rule == null ? null : ask(new PieceRequest(driver.executorID(), host, block.name(), Integer.parseInt(rule)), task);
+    if (rule == null) {
+      return super.getLocationsAndStatus(block, host);
+    }
+    Object[] answer = ask(new PieceRequest(driver.executorID(), host, block.name(), Integer.parseInt(rule)), task);
     if (answer == null) {
       return super.getLocationsAndStatus(block, host);
     }
