@@ -15,6 +15,8 @@ os.environ["PYSPARK_PYTHON"] = sys.executable
 settings.register_profile("sparkgeo", deadline=None, derandomize=True)
 settings.load_profile("sparkgeo")
 
+_LONGEST = "test_rewritten_benchmarks"
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
@@ -28,7 +30,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         item.add_marker(pytest.mark.xdist_group(shared.get(item.path, item.path.stem)))
     # The longest go first, so that both workers end at about the same time.
-    items.sort(key=lambda item: (item.path not in with_spark, shared.get(item.path, "~")))
+    items.sort(
+        key=lambda item: (item.path.stem != _LONGEST, item.path not in with_spark, shared.get(item.path, "~"))
+    )
 
 
 def _fail_if_skipped_under_ci(report):

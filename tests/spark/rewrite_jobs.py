@@ -51,9 +51,7 @@ def as_arrow(spark, text):
 
 
 def by_iterator(spark, text):
-    return sorted(
-        row.toString() for row in spark.sql(f"{text} having wide < 50 or wide > 890")._jdf.toLocalIterator()
-    )
+    return sorted(row.toString() for row in spark.sql(text)._jdf.toLocalIterator())
 
 
 def in_order(spark, text):

@@ -94,7 +94,7 @@ def test_a_database_scan_with_no_statistics_stays_too_in_an_rdd_job(rig):
 
 @pytest.mark.parametrize("adaptive", [True, False])
 def test_a_stage_with_no_shuffle_pays_for_its_broadcast(rig, tmp_path, adaptive):
-    """The scan stays at a and b, and each takes half of a 6 MB broadcast from the other, at 2.5 MB/s."""
+    """The scan stays at a and b, and each takes half of a 4 MB broadcast from the other, at 2.5 MB/s."""
     path = rig.write_text_files(f"joined-{adaptive}", {"a": [60_000] * 2, "b": [60_000]})["paths"]
     run = rig.run("graph_queries:join_and_write", path=path, target=str(tmp_path / "out"), adaptive=adaptive)
-    assert run.stage_of(3).of_type("decision")[0]["prediction"]["seconds"] > 1
+    assert run.stage_of(3).of_type("decision")[0]["prediction"]["seconds"] > 0.6

@@ -8,7 +8,7 @@ import pytest
 import random_queries
 from twins import run_labelled, start_plugin
 
-pytestmark = pytest.mark.spark
+pytestmark = [pytest.mark.spark, pytest.mark.one_spark]
 ROLL_UP = "select wide, sum(amount) from facts group by wide"
 
 
@@ -19,7 +19,6 @@ def rewrites_of(rig):
     return plan, [one for one in rig.records() if one["type"] == "rewrite"]
 
 
-@pytest.mark.one_spark
 def test_observe_rewrites_nothing_and_says_what_it_would_have(tmp_path):
     with start_plugin(tmp_path, {"spark.sparkgeo.mode": "observe"}) as rig:
         plan, rewrites = rewrites_of(rig)

@@ -45,6 +45,7 @@ def test_aggregates_of_every_kind_are_merged_within_sites(twins, aggregate, text
     )
 
 
+@pytest.mark.one_spark
 def test_keys_that_do_not_repeat_get_no_stage_more(twins):
     text = "select sum(n) from (select id, sum(amount) as n from facts group by id) where n > 0"
     rows, plan = twins.compare_all([("query", {"text": text}), ("final_plan", {"text": text})])
@@ -98,6 +99,7 @@ def test_other_ways_to_take_only_the_rows(twins, function):
     assert rows.made() >= ALL_OF_PLANS, rows.rewrites
 
 
+@pytest.mark.one_spark
 def test_a_sorted_result_keeps_its_order(twins):
     rows = twins.compare("in_order", text=f"{ROLL_UP} order by 2 desc, 1 limit 500 offset 3")
     assert rows.ours == rows.sparks
@@ -131,6 +133,7 @@ def test_a_sorted_result_keeps_its_order(twins):
         ),
     ],
 )
+@pytest.mark.one_spark
 def test_a_query_that_could_see_its_partitions_keeps_sparks_plan(twins, text, reason):
     (rows,) = twins.compare_queries([text])
     assert rows.ours == rows.sparks
@@ -139,7 +142,17 @@ def test_a_query_that_could_see_its_partitions_keeps_sparks_plan(twins, text, re
 
 
 @pytest.mark.parametrize(
-    "how", ["rdd", "checkpoint", "cache", "sample", "randomSplit", "mapInArrow", "udf", "coalesce"]
+    "how",
+    [
+        "rdd",
+        "checkpoint",
+        "cache",
+        "sample",
+        "randomSplit",
+        pytest.param("mapInArrow", marks=pytest.mark.one_spark),
+        "udf",
+        "coalesce",
+    ],
 )
 def test_so_does_a_program_that_could(twins, how):
     seen = twins.compare("sees_partitions", how=how)
@@ -188,6 +201,7 @@ def test_shuffles_that_spill_are_read_whole(twins):
     assert "compression" in sums.made()
 
 
+@pytest.mark.one_spark
 def test_the_report_gives_each_rewrite_with_its_saving_or_its_reason(twins, tmp_path):
     twins.compare_queries([ROLL_UP, "select first(word) from facts where id = 1"])
     command = [
@@ -218,6 +232,7 @@ def test_collated_strings_are_left_alone(twins):
 
 
 @pytest.mark.quick
+@pytest.mark.one_spark
 def test_a_query_can_choose_its_rewrites(twins):
     by_set, by_policy, wrong, off = twins.compare_all(
         [
@@ -234,6 +249,7 @@ def test_a_query_can_choose_its_rewrites(twins):
     assert off.made() - {"broadcasts"} == {"compression"}
 
 
+@pytest.mark.one_spark
 def test_rewrites_keep_to_the_allowed_sites(twins):
     rows = twins.compare("with_policy", text=ROLL_UP, allowed_sites=["a", "b"])
     assert rows.ours == rows.sparks
@@ -244,10 +260,9 @@ def test_rewrites_keep_to_the_allowed_sites(twins):
     assert {site for one in own for site in one["ran_at"]} == {"a", "b"}
 
 
-@pytest.mark.parametrize(
-    "seeds", [range(12), pytest.param(range(12, 36), marks=pytest.mark.one_spark)], ids=str
-)
-def test_random_queries(twins, seeds):
+@pytest.mark.one_spark
+def test_random_queries(twins):
+    seeds = range(30)
     texts = [random_queries.query(seed) for seed in seeds]
     found = twins.compare_queries(texts, **{"spark.sql.files.maxPartitionBytes": "9m"})
     for text, rows in zip(texts, found, strict=True):

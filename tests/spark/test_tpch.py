@@ -23,6 +23,7 @@ NUMBERS = [3, 10, 18]
 
 
 @pytest.mark.quick
+@pytest.mark.one_spark
 @pytest.mark.timeout(1200)
 def test_planned_joins_give_identical_rows(tmp_path):
     (tmp_path / "topology.toml").write_text(SLOW_INTO_C)

@@ -174,6 +174,7 @@ public final class Rewriter implements EngineUser {
       }
       query.safety = safety;
     } catch (ReflectiveOperationException | RuntimeException | LinkageError | StackOverflowError e) {
+      LOG.warn("sparkgeo: a query keeps Spark's plan, since it cannot be judged.", e);
       query.safety = PlanSafety.unsafe("its plan could not be judged (" + e + ")");
     }
   }
