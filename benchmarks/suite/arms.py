@@ -107,6 +107,9 @@ class Arms:
             result = application.call(case.function, timeout_s=_CALL_TIMEOUT_S, **case.arguments)
         self._last_case[kind] = case
         _stop_if_short_of_memory()
+        if case.with_tuned:
+            # Three applications do not fit in memory with full heaps.
+            application.call("suite.jobs:collect_garbage")
         assert result.traffic_bytes is not None
         return Run(
             result.seconds,
