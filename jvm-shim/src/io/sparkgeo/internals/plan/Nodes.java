@@ -5,7 +5,6 @@ import java.lang.reflect.Method;
 import java.lang.reflect.Parameter;
 import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.Collections;
 import java.util.List;
 import java.util.function.UnaryOperator;
 import org.apache.spark.sql.catalyst.plans.QueryPlan;
@@ -36,10 +35,6 @@ public final class Nodes {
   /** Returns what a getter gives as a Seq or an Option. */
   static List<Object> partsOf(Object node, String getter) {
     return Reflect.list(Reflect.call(node, getter), Object.class);
-  }
-
-  static Object withChild(Object node, Object child) {
-    return Reflect.call(node, "withNewChildren", Reflect.seq(Collections.singletonList(child)));
   }
 
   /** Applies a change to each node of a stage, children first. Earlier stages are its leaves. */
