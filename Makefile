@@ -33,14 +33,14 @@ help:
 demo: $(JAR)
 	PATH="$(abspath $(VENV))/bin:$$PATH" $(VENV)/bin/sparkgeo demo
 
-test: $(JAR)
+test: $(JAR) $(VENV)/.archived
 	$(VENV)/bin/python $(PYTEST) -m "$(QUICK)"
 
-test-all: test $(OTHER_VENV)/.installed
+test-all: test $(OTHER_VENV)/.archived
 	$(VENV)/bin/python $(PYTEST) -m "not ($(QUICK))"
 	$(OTHER_VENV)/bin/python $(PYTEST) -m "spark and not one_spark"
 
-test-spark: $(JAR) $(OTHER_VENV)/.installed
+test-spark: $(JAR) $(OTHER_VENV)/.archived
 	$(OTHER_VENV)/bin/python $(PYTEST) -m "spark$(if $(filter 4.%,$(SPARK)), or spark4)"
 
 bench: $(JAR)
@@ -67,6 +67,10 @@ clean:
 
 $(JAR): $(JAR_SOURCES) $(VENV)/.installed
 	$(VENV)/bin/python jvm-shim/build_jar.py
+
+%/.archived: %/.installed
+	$*/bin/python tests/class_archive.py
+	touch $@
 
 # Checked first, so that a missing JDK is reported before Spark is downloaded.
 jdk:

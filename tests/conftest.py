@@ -5,11 +5,13 @@ import shutil
 import sys
 from pathlib import Path
 
+import class_archive
 import pytest
 from hypothesis import settings
 
 os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
 os.environ["PYSPARK_PYTHON"] = sys.executable
+class_archive.use()
 
 # The same examples on every run, and no clock: tests share their cores with Spark.
 settings.register_profile("sparkgeo", deadline=None, derandomize=True)

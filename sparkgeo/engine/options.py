@@ -58,6 +58,11 @@ class Options:
     batch_queries: float
     stall_timeout_s: float
 
+    @property
+    def shim_wait_s(self) -> float:
+        """How long the shim waits for an answer before it goes on without."""
+        return self.tuning.decision_timeout_s + self.batch_window_s
+
     @staticmethod
     def parse(raw: Mapping[str, str]) -> "Options":
         """Raises InputError, naming the setting and the cure."""

@@ -4,7 +4,6 @@ import contextlib
 import importlib.util
 import itertools
 import os
-import shutil
 import socket
 import sys
 import time
@@ -32,6 +31,7 @@ JVM_OPTIONS = (
     "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData -Xms64m "
     "-XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote -Djava.net.preferIPv4Stack=true"
 )
+_LOG_OPTION = f"-Dlog4j2.configurationFile={(HERE / 'log4j2.properties').as_uri()}"
 # Only what a small machine needs: nothing here may change how Spark plans a query or places its tasks.
 SPARK_CONF = {
     "spark.ui.enabled": "false",
@@ -79,9 +79,7 @@ class BaseTestbed(ABC):
                 raise InputError(f"{self.log_dir}: cannot keep logs there: {error.strerror}.") from None
             self.topology_file = root / "topology.json"
             self.storage = Storage(root / "storage", self.topology.network.sites)
-            for name in ("conf", "tmp"):
-                (root / name).mkdir()
-            shutil.copy(HERE / "log4j2.properties", root / "conf")
+            (root / "tmp").mkdir()
             self._start()
         except BaseException:
             self._cleanup.close()
@@ -188,9 +186,10 @@ class BaseTestbed(ABC):
         inherited = {name: value for name, value in os.environ.items() if not name.startswith(foreign)}
         python_path = [*map(str, self._python_path), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
         return inherited | {
-            "JAVA_TOOL_OPTIONS": f'{JVM_OPTIONS} "-Djava.io.tmpdir={root / "tmp"}"',
+            "JAVA_TOOL_OPTIONS": f'{JVM_OPTIONS} "-Djava.io.tmpdir={root / "tmp"}" "{_LOG_OPTION}"',
             "PYSPARK_PYTHON": sys.executable,
             "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in python_path if entry),
+            # It does not exist. Java uses an archive of classes only if no folder comes before their jars.
             "SPARK_CONF_DIR": str(root / "conf"),
             "SPARK_HOME": str(spark_home()),
             "SPARK_LOCAL_HOSTNAME": address,

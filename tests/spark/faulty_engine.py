@@ -31,6 +31,10 @@ class FaultyEngine:
     def fault(self):
         return fault_in(self._folder)
 
+    @property
+    def has_held_a_merge(self):
+        return (self._folder / "held").exists()
+
     def set_fault(self, fault):
         (self._folder / "sampled").unlink(missing_ok=True)
         (self._folder / "fault").write_text(fault)
@@ -74,6 +78,9 @@ def run(folder):
         if fault() == "dies when asked":
             os._exit(9)
         while fault() == "ponders an offer":
+            time.sleep(0.05)
+        while fault() == "holds the merge" and isinstance(advice, MergeMaps):
+            (folder / "held").touch()
             time.sleep(0.05)
         if fault() == "drops a file" and isinstance(advice, DealFiles):
             advice.files_by_task[0].pop()

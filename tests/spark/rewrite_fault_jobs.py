@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from cluster_jobs import speculating
+from pyspark import StorageLevel
 from pyspark.sql import functions as F
 
 import sparkgeo
@@ -60,6 +61,17 @@ def cancel_during_sample(spark):
 
 def count_replicated(spark, uris):
     return spark.read.text(uris).groupBy(F.length("value")).count().collect()[0][1]
+
+
+def replicas_of_cached_blocks(spark):
+    cached = spark.sparkContext.range(0, 3, numSlices=3).persist(StorageLevel.MEMORY_ONLY_2)
+    cached.count()
+    # The scheduler asks where blocks are when a job is submitted.
+    cached.count()
+    scala, rdd = spark.sparkContext._jsc.sc(), cached._jrdd.rdd()
+    counts = [scala.getPreferredLocs(rdd, part).size() for part in range(3)]
+    cached.unpersist()
+    return counts
 
 
 def use_broadcast(spark, size_bytes):

@@ -87,6 +87,7 @@ class Run:
     stages: list
     #: The sites where any attempt of any task started.
     launched_at: set
+    speculative_copies: int
 
     def stage_of(self, task_count):
         (stage,) = [stage for stage in self.stages if len(stage.tasks) == task_count]
@@ -135,10 +136,11 @@ class Rig:
         seen = len(json_lines(self._events))
         value = self.call(function if ":" in function else f"jobs:{function}", **arguments)
         self.call("sparkgeo.testbed.task_metrics:drain_listeners")
-        stages, launched_at = {}, set()
+        stages, launched_at, copies = {}, set(), 0
         for event in json_lines(self._events)[seen:]:
             if event["Event"] == "SparkListenerTaskStart":
                 launched_at.add(self.site_of(event["Task Info"]))
+                copies += event["Task Info"]["Speculative"]
             if event["Event"] == "SparkListenerTaskEnd" and event["Task End Reason"]["Reason"] == "Success":
                 key = event["Stage ID"], event["Stage Attempt ID"]
                 stage = stages.setdefault(key, StageRun(*key, self.site_of))
@@ -151,7 +153,7 @@ class Rig:
         for record in self.records():
             if _key(record) in stages:
                 stages[_key(record)].records.append(record)
-        return Run(value, [stages[key] for key in sorted(stages)], launched_at)
+        return Run(value, [stages[key] for key in sorted(stages)], launched_at, copies)
 
 
 def _key(record):

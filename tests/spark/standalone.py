@@ -66,6 +66,9 @@ class Standalone(BaseTestbed):
     def traffic_bytes(self):
         return None
 
+    def scratch_files(self, pattern):
+        return self._scratch.path.rglob(pattern)
+
     def start_worker(self, name):
         machine, folder = MACHINES[name], self.log_dir / f"worker-{next(self._numbers)}"
         arguments = ["--cores", "2", "--memory", "4g", "--work-dir", str(folder), self.master]

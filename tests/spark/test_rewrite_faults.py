@@ -1,6 +1,7 @@
 """Whatever fails around a rewrite, no row is lost or doubled."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from rewrite_fault_jobs import RIGHT
@@ -35,10 +36,44 @@ def test_an_executor_is_lost_with_its_outputs_of_both_merges(cluster):
 
 
 @pytest.mark.one_spark
-def test_speculative_copies_of_any_task(cluster):
-    done, rewrites = run(cluster, "roll_up", speculate=True)
+def test_an_executor_is_lost_after_its_maps_were_given_to_a_merge(cluster):
+    cluster.engine.set_fault("holds the merge")
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(run, cluster, "roll_up")
+        wait_for(lambda: cluster.engine.has_held_a_merge or running.done(), "the merge")
+        cluster.cluster.stop_worker("b")
+        cluster.engine.set_fault("")
+        done, rewrites = running.result()
     assert done.value == RIGHT
     assert "combine enforce" in rewrites
+    assert "b" in done.stages[0].sites.values()
+    assert len(done.stages) > 4, "besides the maps, the sample and both merges, b's maps ran again"
+
+
+@pytest.mark.one_spark
+def test_speculative_copies_of_any_task(cluster):
+    def with_copies():
+        done, rewrites = run(cluster, "roll_up", speculate=True)
+        assert done.value == RIGHT
+        assert "combine enforce" in rewrites
+        return done.speculative_copies
+
+    wait_for(with_copies, "a speculative copy")
+
+
+def test_a_damaged_zstd_frame_is_computed_again(cluster):
+    cluster.call("rewrite_fault_jobs:roll_up")
+    last = max(cluster.cluster.scratch_files("shuffle_*.data"), key=lambda one: one.stat().st_mtime)
+    data = bytearray(last.read_bytes())
+    assert data.startswith(b"Z")
+    data[len(data) // 2] ^= 1
+    last.write_bytes(data)
+    assert cluster.call("rewrite_fault_jobs:roll_up", again=True) == RIGHT
+    assert "a zstd frame" in cluster.driver_log()
+
+
+def test_cached_blocks_are_still_replicated(cluster):
+    assert cluster.call("rewrite_fault_jobs:replicas_of_cached_blocks") == [2, 2, 2]
 
 
 @pytest.mark.one_spark

@@ -36,7 +36,7 @@ def answer(offer: Offer, cluster: Cluster, options: Options, outbox: Outbox) -> 
         change = decide(offer, cluster, _conditions(offer, cluster, options, outbox))
     except InputError as error:
         change = Declined(str(error).rstrip("."))
-    if options.enforce and time.time() - offer.time_s > options.tuning.decision_timeout_s:
+    if options.enforce and time.time() - offer.time_s > options.shim_wait_s:
         # The shim has gone on without it, and has recorded that.
         outbox.add(KeepPlan(offer.offer))
     elif isinstance(change, Declined):

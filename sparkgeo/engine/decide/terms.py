@@ -33,8 +33,7 @@ Rule = TypeVar("Rule", bound=QueryRule)
 
 
 def ready(options: Options, network: Network) -> Ready:
-    timeout_s = options.tuning.decision_timeout_s + options.batch_window_s
-    return Ready(list(network.sites), options.enforce, timeout_s, options.stall_timeout_s)
+    return Ready(list(network.sites), options.enforce, options.shim_wait_s, options.stall_timeout_s)
 
 
 def least_input(options: Options, network: Network, *, congested: bool) -> LeastInput:

@@ -1,5 +1,6 @@
 """Which site a host is in, with its other names looked up in the background: a resolver can hang."""
 
+import contextlib
 import queue
 import threading
 import time
@@ -11,6 +12,8 @@ _THREADS = 4
 _REMEMBERED_HOSTS = 20_000
 #: Addresses are reused, as by Kubernetes pods, so an answer this old is asked for again.
 _FRESH_S = 600.0
+#: A resolver that works answers well within this.
+_PROMPT_S = 0.25
 
 
 class Hosts:
@@ -21,6 +24,8 @@ class Hosts:
         self._questions: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._answers: queue.SimpleQueue[list[str]] = queue.SimpleQueue()
         self._threads = 0
+        self._answered: set[str] = set()
+        self._prompt_until_s = 0.0
         #: The hosts that are being looked up.
         self.pending: set[str] = set()
 
@@ -36,20 +41,29 @@ class Hosts:
 
     def take_answered(self) -> set[str]:
         """Return the hosts whose look-up has ended since the last call."""
-        answered = set()
         while not self._answers.empty():
-            names = self._answers.get()
-            self._known[names[0]] = time.monotonic(), names
-            answered.add(names[0])
-            if len(self._known) > _REMEMBERED_HOSTS:
-                del self._known[next(iter(self._known))]
-        self.pending -= answered
+            self._note(self._answers.get())
+        answered, self._answered = self._answered, set()
         return answered
+
+    def await_prompt_answers(self) -> None:
+        """Wait a moment for the look-ups that have just begun, and not at all for those that hang."""
+        with contextlib.suppress(queue.Empty):
+            while self.pending:
+                self._note(self._answers.get(timeout=max(0, self._prompt_until_s - time.monotonic())))
+
+    def _note(self, names: list[str]) -> None:
+        self._known[names[0]] = time.monotonic(), names
+        self._answered.add(names[0])
+        self.pending.discard(names[0])
+        if len(self._known) > _REMEMBERED_HOSTS:
+            del self._known[next(iter(self._known))]
 
     def _look_up(self, host: str) -> None:
         if host in self.pending or not self._names.could_matter(host):
             return
         self.pending.add(host)
+        self._prompt_until_s = time.monotonic() + _PROMPT_S
         self._questions.put(host)
         if self._threads < min(_THREADS, len(self.pending)):
             self._threads += 1

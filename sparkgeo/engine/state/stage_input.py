@@ -94,6 +94,10 @@ def _holders(table: InputTable, topology: Topology, executors: Executors) -> Boo
     holds = np.zeros((len(table.origins), len(topology.sites)), dtype=bool)
     # All are asked for before any is missed, so that their look-ups run together.
     found = [_sites_of_holders(described, executors) for described in table.origins]
+    if executors.hosts.pending:
+        # A block whose other replica is known would otherwise seem to be at that site alone.
+        executors.hosts.await_prompt_answers()
+        found = [_sites_of_holders(described, executors) for described in table.origins]
     for index, (described, sites) in enumerate(zip(table.origins, found, strict=True)):
         holds[index, sites or _sites_otherwise(described, topology, executors)] = True
     return holds

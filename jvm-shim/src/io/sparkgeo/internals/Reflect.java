@@ -103,7 +103,7 @@ public final class Reflect {
   private static boolean accepts(Class<?>[] parameters, Object[] arguments) {
     boolean accepts = parameters.length == arguments.length;
     for (int i = 0; accepts && i < parameters.length; i++) {
-      accepts = parameters[i].isPrimitive() || parameters[i].isInstance(arguments[i]);
+      accepts = parameters[i].isPrimitive() || arguments[i] == null || parameters[i].isInstance(arguments[i]);
     }
     return accepts;
   }

@@ -29,10 +29,7 @@ final class Advisor implements EngineUser {
   @Override
   public void takeCommands(CommandTable commands) {
     commands.on(Command.LeastOffers.class, rules -> least = rules);
-    commands.on(Command.KeepPlan.class, this::take);
-    commands.on(Command.DealFiles.class, this::take);
-    commands.on(Command.SampleMerge.class, this::take);
-    commands.on(Command.MergeMaps.class, this::take);
+    commands.on(Command.Advice.class, this::take);
   }
 
   @Override

@@ -44,6 +44,11 @@ final class CompressionRewrite implements Rewrite {
   }
 
   @Override
+  public boolean isForApplication() {
+    return true;
+  }
+
+  @Override
   public void takeCommands(CommandTable commands) {
     commands.on(Command.Codec.class, this::use);
   }

@@ -1,6 +1,6 @@
 package io.sparkgeo.driver.rewrite;
 
-import io.sparkgeo.driver.support.Recent;
+import io.sparkgeo.internals.Recent;
 import java.util.HashMap;
 import java.util.Map;
 

@@ -13,6 +13,11 @@ interface Rewrite {
     return false;
   }
 
+  /** Whether the application's setting alone turns it on or off, and no query's. */
+  default boolean isForApplication() {
+    return false;
+  }
+
   /** Adds the commands that it carries out, for a new engine. */
   default void takeCommands(CommandTable commands) {}
 

@@ -98,7 +98,7 @@ public final class Rewriter implements EngineUser {
     Query query = execution == null ? null : queries.computeIfAbsent(execution, unused -> notAdaptive(stage));
     String setting = AllowedRewrites.settingOf(stage.properties, settings);
     for (Rewrite rewrite : rewrites) {
-      if (rewrite == compression || AllowedRewrites.lists(setting, rewrite.name())) {
+      if (rewrite.isForApplication() || AllowedRewrites.lists(setting, rewrite.name())) {
         rewrite.instruct(stage, query != null && query.executionId.equals(id) ? query : null);
       }
     }
@@ -128,7 +128,7 @@ public final class Rewriter implements EngineUser {
       try {
         if (AllowedRewrites.lists(setting, rewrite.name())) {
           plan = rewrite.rewrite(plan, query);
-        } else if (rewrite != compression) {
+        } else if (!rewrite.isForApplication()) {
           query.leave(rewrite, "`rewrites` does not list it");
         }
       } catch (Cancelled e) {
@@ -144,8 +144,8 @@ public final class Rewriter implements EngineUser {
   private Query currentQuery() {
     String id = QueryFacts.executionIdIn(context);
     Object execution = SqlExecutions.queryOf(id);
-    Callers callers = new Callers();
-    if (execution == null || !callers.makeAdaptiveStage()) {
+    Callers callers = execution == null ? null : new Callers();
+    if (callers == null || !callers.makeAdaptiveStage()) {
       return null;
     }
     Query query = queries.get(execution);

@@ -2,7 +2,7 @@ package io.sparkgeo.driver.sites;
 
 import io.sparkgeo.driver.protocol.Command;
 import io.sparkgeo.driver.protocol.Event;
-import io.sparkgeo.driver.support.Recent;
+import io.sparkgeo.internals.Recent;
 import io.sparkgeo.internals.scheduler.Places;
 import java.util.Collection;
 import java.util.HashMap;

@@ -16,7 +16,7 @@ import scala.runtime.AbstractFunction1;
  * Describes the leaves of one SQL execution's plan from what Spark already holds in memory. It asks
  * no file system, catalog or connector, any of which could take long or start a job.
  */
-final class SqlSources {
+public final class SqlSources {
   private static final String SQL = "org.apache.spark.sql.";
   /** Leaves that make their own rows, or have none, and so cost the same wherever they run. */
   private static final Pattern READS_NOTHING =
@@ -149,7 +149,8 @@ final class SqlSources {
     }
   }
 
-  private static double readShare(Object format, int readBytes, int rowBytes) {
+  /** Returns the share of its files that a scan reads, by the nominal widths of the columns. */
+  public static double readShare(Object format, int readBytes, int rowBytes) {
     boolean isColumnar = COLUMNAR.matcher(format.getClass().getSimpleName()).find();
     return isColumnar ? Math.min(1, (1.0 + readBytes) / (1.0 + rowBytes)) : 1;
   }

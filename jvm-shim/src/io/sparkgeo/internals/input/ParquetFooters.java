@@ -1,10 +1,10 @@
 package io.sparkgeo.internals.input;
 
+import io.sparkgeo.internals.Recent;
 import io.sparkgeo.internals.scheduler.StageFacts;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.HashMap;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
@@ -45,15 +45,7 @@ public final class ParquetFooters {
     long rows;
   }
 
-  private final Map<String, Footer> footers =
-      new LinkedHashMap<String, Footer>(16, 0.75f, true) {
-        private static final long serialVersionUID = 1L;
-
-        @Override
-        protected boolean removeEldestEntry(Map.Entry<String, Footer> eldest) {
-          return size() > REMEMBERED_FILES;
-        }
-      };
+  private final Map<String, Footer> footers = Recent.map(REMEMBERED_FILES);
 
   /** Reads those of a stage's footers that are not known yet. */
   public void fetch(StageFacts stage, InputTable input) {

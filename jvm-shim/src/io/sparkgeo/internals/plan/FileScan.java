@@ -1,6 +1,7 @@
 package io.sparkgeo.internals.plan;
 
 import io.sparkgeo.internals.Reflect;
+import io.sparkgeo.internals.graph.SqlSources;
 import io.sparkgeo.internals.input.InputTable;
 import io.sparkgeo.internals.input.Inventories;
 import io.sparkgeo.internals.scheduler.LeftToSpark;
@@ -11,7 +12,6 @@ import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicBoolean;
-import java.util.regex.Pattern;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.plans.physical.UnknownPartitioning;
 import org.apache.spark.sql.execution.SparkPlan;
@@ -27,8 +27,6 @@ import scala.Option;
 
 /** A scan of files, by a v1 or a v2 source, whose files can be dealt to its tasks anew. */
 public final class FileScan {
-  private static final Pattern COLUMNAR = Pattern.compile("Parquet|Orc");
-
   private final SparkPlan operator;
   private final boolean isV1;
 
@@ -97,13 +95,11 @@ public final class FileScan {
     return operator.conf().filesOpenCostInBytes();
   }
 
-  /** The share of its files that it reads, by the nominal widths of the columns. */
   public double readShare() {
     Object source = Reflect.call(operator, isV1 ? "relation" : "scan");
     Object format = isV1 ? Reflect.call(source, "fileFormat") : source;
     Object read = isV1 ? Reflect.call(operator, "requiredSchema") : Reflect.call(source, "readDataSchema");
-    double share = (1.0 + widthOf(read)) / (1.0 + widthOf(Reflect.call(source, "dataSchema")));
-    return COLUMNAR.matcher(Nodes.kindOf(format)).find() ? Math.min(1, share) : 1;
+    return SqlSources.readShare(format, widthOf(read), widthOf(Reflect.call(source, "dataSchema")));
   }
 
   private static int widthOf(Object schema) {

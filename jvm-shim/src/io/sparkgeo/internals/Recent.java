@@ -1,4 +1,4 @@
-package io.sparkgeo.driver.support;
+package io.sparkgeo.internals;
 
 import java.util.LinkedHashMap;
 import java.util.Map;
