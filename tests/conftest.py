@@ -24,7 +24,10 @@ _LONGEST = "test_rewritten_benchmarks"
 def pytest_collection_modifyitems(items):
     """A worker gets whole files, and all files that share a cluster. So each starts only once."""
     shared = {
-        item.path: name for item in items for name in ("rig", "cluster_rig") if name in item.fixturenames
+        item.path: name
+        for item in items
+        for name in ("rig", "cluster_rig", "twins")
+        if name in item.fixturenames
     }
     with_spark = {
         item.path for item in items if {"spark", "spark4"} & {mark.name for mark in item.iter_markers()}

@@ -30,7 +30,12 @@ _FREE_BYTES_PER_S = 2e9
 _SHRINKING_HEAPS = {
     f"spark.{process}.extraJavaOptions": "-XX:-ShrinkHeapInSteps" for process in ("driver", "executor")
 }
-_TUNED_CONF = {"spark.io.compression.codec": "zstd", "spark.sql.files.maxPartitionBytes": "4m"}
+_TUNED_CONF = {
+    "spark.io.compression.codec": "zstd",
+    "spark.sql.files.maxPartitionBytes": "4m",
+    "spark.sql.optimizer.runtime.bloomFilter.creationSideThreshold": "100m",
+    "spark.sql.optimizer.runtime.bloomFilter.applicationSideScanSizeThreshold": "10m",
+}
 _LOCALITY_WAITS = {NO_WAIT: "0s", FREE_LINKS: "0s", TUNED: "60s"}
 _CALL_TIMEOUT_S = 1800
 _LEAST_FREE_KIB = 500_000

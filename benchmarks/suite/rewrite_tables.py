@@ -5,13 +5,21 @@ from collections.abc import Mapping, Sequence
 import harness
 
 from suite.results import FIRST, STOCK, TUNED, CaseResults, Results
-from suite.sending_less import LOOK_UP, ROLL_UP, SMALL_FILES
+from suite.sending_less import JOIN, LOOK_UP, ROLL_UP, SMALL_FILES
 from suite.tables import judged, seconds_of, total_ratio
 
-SCENARIOS = ("send-less", "tpcds", "nothing-to-save", "fast-links", "one-site")
-_TPCDS = "TPC-DS, every third query"
+SCENARIOS = ("send-less", "tpcds", "tpch-all", "nothing-to-save", "fast-links", "one-site")
+_TPCDS, _TPCH, _SLOWEST = "TPC-DS, every third query", "TPC-H in total", "Its worst query"
 #: The most bytes and time, as shares of stock Spark's. Any other case has nothing to gain.
-_LIMITS = {SMALL_FILES: (0.03, 0.9), ROLL_UP: (0.15, 0.9), LOOK_UP: (0.3, 0.9), _TPCDS: (0.25, 1.05)}
+_LIMITS = {
+    SMALL_FILES: (0.03, 0.6),
+    ROLL_UP: (0.15, 0.6),
+    LOOK_UP: (0.3, 0.6),
+    JOIN: (0.33, 0.6),
+    _TPCDS: (0.18, 1.05),
+    _TPCH: (1, 0.5),
+    _SLOWEST: (1, 1.05),
+}
 _NO_HARM = (1, 1.03)
 
 
@@ -60,6 +68,9 @@ def _work(found: Mapping[str, Results]) -> dict[str, list[CaseResults]]:
         cases = found[scenario].cases if scenario in found else {}
         if scenario == "tpcds" and cases:
             work[_TPCDS] = list(cases.values())
+        elif scenario == "tpch-all" and cases:
+            work[_TPCH] = list(cases.values())
+            work[_SLOWEST] = [max(cases.values(), key=lambda case: total_ratio([case], FIRST))]
         else:
             work |= {name: [case] for name, case in cases.items()}
     return work

@@ -95,6 +95,15 @@ def _tpch(testbed: Testbed) -> Work:
     return Work([register, query(3)], [query(number) for number in SHUFFLE_HEAVY])
 
 
+def _all_of_tpch(testbed: Testbed) -> Work:
+    once = Rounds(first=1, later=0)
+    cases = [
+        Case(f"TPC-H {number}", "tpch_workload:query", {"number": number}, with_rivals=False, rounds=once)
+        for number in tpch_workload.QUERIES
+    ]
+    return replace(_tpch(testbed), cases=cases)
+
+
 def _no_gain(testbed: Testbed) -> Work:
     table = write_sort_input(testbed.storage, "rows", 12e6, uneven_spread(testbed.topology.network.sites))
 
@@ -149,6 +158,7 @@ SCENARIOS = {
     ),
     "concurrent": Scenario("3 to 5 sorts at once", "six regions", _concurrent_sorts),
     "tpch": Scenario("TPC-H, six regions", "six regions", _tpch),
+    "tpch-all": Scenario("All of TPC-H, six regions", "six regions", _all_of_tpch),
     "no-gain": Scenario("Work that no link limits", "six regions", _no_gain),
     "wide-stage": Scenario("A stage of 200 tasks", "six regions", _wide_stage),
     "wanify": Scenario(

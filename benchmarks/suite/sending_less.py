@@ -11,7 +11,7 @@ import tpcds_workload
 from sparkgeo.testbed import Testbed
 from suite.cases import SHORT, Case, Rounds, Work
 
-SMALL_FILES, ROLL_UP, LOOK_UP = "Small files", "Roll-up", "Look-up"
+SMALL_FILES, ROLL_UP, LOOK_UP, JOIN = "Small files", "Roll-up", "Look-up", "Join"
 TPCDS_SCALE = 1
 _TPCDS_PART = 11
 _FIRST_RUNS = Rounds(first=3, later=0)
@@ -24,6 +24,12 @@ _UNIQUE_KEYS = """
     select count(*), sum(hash(key, total)) from (
       select xxhash64(id) as key, sum(pmod(hash(id), 1000000000)) as total
       from range(0, 2400000, 1, 48) group by 1)"""
+
+#: A fifth of them, 400,000, are in the segment.
+_CUSTOMERS = 2_000_000
+_JOIN = (
+    "select count(*), sum(hash(price, credit)) from orders join customers using (customer) where segment = 0"
+)
 
 Columns = Callable[[np.random.Generator, int], Mapping[str, object]]
 
@@ -60,14 +66,22 @@ def can_gain(testbed: Testbed) -> Work:
     def visits(draw: np.random.Generator, _: int) -> Mapping[str, object]:
         return {"id": draw.integers(250_000, size=300_000)}
 
-    tables = {
-        name: _write(testbed, name, files, columns)
-        for name, files, columns in (("events", 120, events), ("names", 3, names), ("visits", 9, visits))
-    }
+    def orders(draw: np.random.Generator, _: int) -> Mapping[str, object]:
+        rows = 4_800_000 // 9
+        return {"customer": draw.integers(_CUSTOMERS, size=rows), "price": draw.integers(2**37, size=rows)}
+
+    def customers(draw: np.random.Generator, number: int) -> Mapping[str, object]:
+        ids = np.arange(number, _CUSTOMERS, 9)
+        sizes = {"segment": 5, "credit": 2**37}
+        return {"customer": ids} | {name: draw.integers(size, size=len(ids)) for name, size in sizes.items()}
+
+    counts = {events: 120, names: 3, visits: 9, orders: 9, customers: 9}
+    tables = {one.__name__: _write(testbed, one.__name__, files, one) for one, files in counts.items()}
     cases = [
         _case(SMALL_FILES, "select key, sum(value) from events group by key"),
         _case(ROLL_UP, _ROLL_UP),
         _case(LOOK_UP, "select count(*), sum(crc32(name)) from visits join names using (id)"),
+        _case(JOIN, _JOIN),
     ]
     return Work([_register(tables), *cases], cases)
 

@@ -9,6 +9,7 @@ from sparkgeo.report.account import Account
 from sparkgeo.report.application import application_json, application_page, left_out, stages_by_reason
 from sparkgeo.report.gathering import gather
 from sparkgeo.report.heat_map import heat_map
+from sparkgeo.report.joins import join_rows
 from sparkgeo.report.kinds import label
 from sparkgeo.report.page import write_page
 from sparkgeo.report.rewrites import rewrite_rows
@@ -46,6 +47,17 @@ def report(log_dir: str, html: str | None, as_json: bool) -> None:
     print_line(f"Estimate: {account.verdict}")
     _print_kinds(account)
     _print_rewrites(account)
+    if account.joins:
+        headings = (
+            "query",
+            ">join",
+            "way",
+            ">bytes (estimate)",
+            ">time (estimate)",
+            ">across sites",
+            ">time",
+        )
+        print_table(headings, join_rows(account.joins[-_MOST_ROWS:]))
     _print_sites(account)
     _print_work(account)
     for reason, own in stages_by_reason(account).items():

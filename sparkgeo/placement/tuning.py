@@ -126,8 +126,39 @@ class Tuning:
     #: Each pair of a task and a map takes some bytes of the stage's binary.
     most_merge_reads: int = 200_000
 
+    # Joins.
+
+    #: Another way must take this share less time or money than Spark's.
+    least_join_gain: float = 0.2
+    #: Bytes have a price even when time is the objective, so a way that sends more must gain this.
+    least_dearer_join_gain: float = 0.5
+    #: A reducer this many times the typical one's size has keys that a sample would miss.
+    hot_reducer_multiple: float = 4.0
+    #: With fewer reducers, a filter's sample would itself send much of what it could save.
+    most_sampled_share: float = 0.1
+    #: Spark's own limit for a runtime filter.
+    most_filter_keys: int = 4_000_000
+    #: A hash table has its rows, and for each an address, a length and its place in the index.
+    table_bytes_per_row: float = 48.0
+    table_growth: float = 2.0
+    #: The index compresses badly, so a table is larger on a link than its rows are.
+    sent_index_bytes_per_row: float = 8.0
+    built_rows_per_s: float = 1e6
+    #: Tables that Spark did not choose take at most this share of memory. The driver also holds their rows.
+    table_memory_share: float = 0.3
+    #: A quarter of Spark's limit. With the bytes for each row, this is far below its limit on rows too.
+    most_table_bytes: float = 2e9
+    #: A broadcast must be this many times within the limits on its size and time.
+    broadcast_margin: float = 3.0
+    #: Rows take about this many times the bytes in a shuffle that they take in a file.
+    shuffled_to_stored: float = 2.0
+    #: Rows go to a table only if, at worst, they are this many times its size.
+    most_rewritten_multiple: float = 20.0
+
     # Broadcasts.
 
+    #: The cost objective keeps a stage out of a site for the sake of a table only if that is this large.
+    least_priced_broadcast_bytes: float = 1e5
     #: Waiting for another executor's copy takes a few round trips. A piece must need its link for longer.
     awaited_piece_s: float = 0.02
     #: Asking the driver again takes about a tenth of this.

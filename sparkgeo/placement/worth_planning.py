@@ -23,9 +23,12 @@ def least_offer_bytes(objective: Objective, network: Network, tuning: Tuning) ->
     """Return, for each rewrite of a plan, the least bytes with which it could pay."""
     scan_bytes = least_input_bytes(objective, network, tuning, is_result=True)
     if objective == "cost":
-        return {"scans": scan_bytes, "combine": tuning.least_merged_saving_bytes}
-    least_s = tuning.extra_stage_s + tuning.least_sampled_gain_s
-    return {"scans": scan_bytes, "combine": least_s * float(network.path_bytes_per_s.min())}
+        least_bytes = tuning.least_merged_saving_bytes
+    else:
+        least_s = tuning.extra_stage_s + tuning.least_sampled_gain_s
+        least_bytes = least_s * float(network.path_bytes_per_s.min())
+    # A table has a copy for each site, so a smaller one can pay.
+    return {"scans": scan_bytes, "combine": least_bytes, "joins": least_bytes / 2}
 
 
 def is_congested(link_busy_s: FloatArray, tuning: Tuning) -> bool:

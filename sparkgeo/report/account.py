@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sparkgeo.report import savings
+from sparkgeo.report.joins import JoinAccount
 from sparkgeo.report.kinds import LABELS, Traffic, summed
 from sparkgeo.report.records import Link
 from sparkgeo.report.rewrites import RewriteAccount
@@ -33,6 +34,7 @@ class Account:
     fallbacks: list[tuple[StageAccount, str]] = field(default_factory=list)
     refusals: list[tuple[StageAccount, str]] = field(default_factory=list)
     rewrites: list[RewriteAccount] = field(default_factory=list)
+    joins: list[JoinAccount] = field(default_factory=list)
 
     def total(self, figure: str) -> Any:
         """Sum one of the stages' figures."""

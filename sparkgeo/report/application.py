@@ -13,6 +13,7 @@ from sparkgeo.model.units import format_size
 from sparkgeo.report.account import Account
 from sparkgeo.report.gathering import gather
 from sparkgeo.report.heat_map import heat_map
+from sparkgeo.report.joins import join_rows
 from sparkgeo.report.kinds import UNSPLIT, Traffic, label
 from sparkgeo.report.page import render_page
 from sparkgeo.report.rewrites import rewrite_rows
@@ -33,6 +34,7 @@ def application_page(account: Account, *, as_tab: bool = False) -> str:
         heat=heat_map(account.sites, account.traffic_bytes, account.link_use()),
         fallbacks=stages_by_reason(account),
         rewrite_rows=rewrite_rows(account.rewrites),
+        join_rows=join_rows(account.joins[-_MOST_ROWS:]),
         left_out=left_out(account),
         label=label,
         placement=placement,
@@ -96,6 +98,17 @@ def application_json(account: Account) -> dict[str, Any]:
             {key: getattr(one, key) for key in ("query", "rewrite", "action", "reason")}
             | {"estimated": {"saved_bytes": one.saved_bytes}}
             for one in account.rewrites
+        ],
+        "joins": [
+            {"join": join.number}
+            | {key: getattr(join, key) for key in ("query", "chosen", "ran", "seconds", "cross_site_bytes")}
+            | {
+                "estimated": [
+                    {"way": name, "seconds": way.seconds, "cross_site_bytes": way.cross_site_bytes}
+                    for name, way in join.ways.items()
+                ]
+            }
+            for join in account.joins
         ],
         "sites": site_rows(account),
         "links": [

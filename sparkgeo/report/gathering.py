@@ -9,6 +9,7 @@ from sparkgeo.inputs.decision_log import Record
 from sparkgeo.model.network import BYTES_PER_GB
 from sparkgeo.model.units import format_seconds
 from sparkgeo.report.account import Account, ExecutorAccount
+from sparkgeo.report.joins import JoinAccount
 from sparkgeo.report.kinds import UNSPLIT, Traffic, summed
 from sparkgeo.report.records import Link, by_link, number
 from sparkgeo.report.rewrites import RewriteAccount
@@ -33,6 +34,7 @@ class _Gatherer:
         self._objectives: dict[str, str] = {}
         self._ended: list[QueryAccount] = []
         self._open: dict[str, list[StageAccount]] = defaultdict(list)
+        self._joins: dict[int, JoinAccount] = {}
         self._task_cpus = 1.0
         self._price_per_gb: dict[Link, float] = {}
 
@@ -45,6 +47,7 @@ class _Gatherer:
             self.account,
             stages=[self._stages[key] for key in sorted(self._stages)],
             queries=self._ended + unended,
+            joins=[join for join in self._joins.values() if join.ways],
             executors=[
                 replace(one, is_live=key not in self._removed) for key, one in self._executors.items()
             ],
@@ -98,6 +101,19 @@ class _Gatherer:
         self.account.rewrites.append(
             RewriteAccount(query and str(query), rewrite, action, reason, saved_bytes)
         )
+        if "join" in record:
+            join = self._join(record["join"])
+            if "ways" in record:
+                join.query, join.chosen = str(query), str(record["chosen"])
+                join.ways = {
+                    str(way["name"]): Estimate(number(way["seconds"]), number(way["cross_site_bytes"]))
+                    for way in record["ways"]
+                }
+            # The shim's own record follows the engine's if it could not apply the choice.
+            join.ran = join.chosen if action == "enforce" else next(iter(join.ways), "")
+
+    def _join(self, key: int) -> JoinAccount:
+        return self._joins.setdefault(int(key), JoinAccount(int(key)))
 
     def _on_decision(self, record: Record) -> None:
         stage, is_plan = self._stage(record), record["action"] != "leave"
@@ -130,6 +146,8 @@ class _Gatherer:
         )
         stage.ran_at = {site: len(tasks) for site, tasks in record["ran_at"].items()}
         stage.has_kinds = "traffic_by_kind" in record
+        for key in record.get("joins", ()):
+            self._join(key).stages.append(stage)
         if "cross_site_bytes" in record:
             self._on_transfer(record)
         else:

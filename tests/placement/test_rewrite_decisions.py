@@ -13,8 +13,9 @@ from sparkgeo import InputError
 from sparkgeo.model.tasks import NO_SITE
 from sparkgeo.model.timing.broadcasts import directed_broadcast_s
 from sparkgeo.placement.rewrites.broadcasts import broadcast_routes
-from sparkgeo.placement.rewrites.combine import Partials, sample_merge, whole_merge
+from sparkgeo.placement.rewrites.combine import sample_merge, whole_merge
 from sparkgeo.placement.rewrites.compression import choose_codec
+from sparkgeo.placement.rewrites.map_groups import Written
 from sparkgeo.placement.rewrites.scans import Files, deal_files
 from sparkgeo.placement.rewrites.verdict import Conditions, Declined
 from sparkgeo.placement.tuning import Tuning
@@ -78,7 +79,7 @@ def test_a_scan_keeps_its_tasks_if_they_are_by_site_or_links_are_too_fast_to_pay
 
 def partials(sites, map_bytes=1e6, reducers=200):
     sites = np.array(sites)
-    return Partials(
+    return Written(
         sites, np.full(len(sites), map_bytes), np.full(reducers, map_bytes * len(sites) / reducers)
     )
 
@@ -89,7 +90,7 @@ def test_a_merge_reads_each_block_once_and_within_its_site(seed):
     blocks = draw.exponential(3e6, (draw.integers(30, 60), draw.integers(1, 30))) * (draw.random() + 1)
     blocks[draw.random(len(blocks)) < 0.1] = 0
     sites = np.where(blocks.any(axis=1), np.arange(len(blocks)) % 3, NO_SITE)
-    found = Partials(sites, blocks.sum(axis=1), blocks.sum(axis=0))
+    found = Written(sites, blocks.sum(axis=1), blocks.sum(axis=0))
     reads = np.zeros(blocks.shape, dtype=int)
     for group in whole_merge(found, 0.1, conditions(objective="cost")).groups:
         assert len(set(sites[group.maps]) - {NO_SITE}) == 1

@@ -1,4 +1,5 @@
 import pytest
+import random_queries
 from cluster_rig import start_cluster_rig
 from rig import start_rig
 from twins import start_twins
@@ -31,9 +32,10 @@ def cluster_rig(tmp_path_factory):
         yield started
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def twins(tmp_path_factory):
     with start_twins(tmp_path_factory.mktemp("twins")) as started:
+        started.call("tpch_workload:register", tables=random_queries.write_tables(started.storage))
         yield started
 
 

@@ -1,6 +1,7 @@
 """Queries that the rewrites may change, and programs that can see partitions, which they may not."""
 
 import contextlib
+import re
 import tempfile
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from pyspark.sql import functions as F
 import sparkgeo
 
 BY_WIDE = "select wide, word, sum(amount) as total from facts group by 1, 2"
+BY_DAY = BY_WIDE.replace("wide, word", "wide, day")
 
 
 def labelled(spark, calls, labels, last):
@@ -42,6 +44,13 @@ def query(spark, text, settings=None):
         return sorted(tpcds_workload.rows_of(spark, text))
 
 
+def rows_or_error(spark, text, settings):
+    try:
+        return query(spark, text, settings)
+    except Exception as error:
+        return re.search(r"\[([A-Z_]+)]", str(error))[1]
+
+
 def write_nowhere(spark, text):
     spark.sql(text).write.format("noop").mode("overwrite").save()
 
@@ -58,16 +67,17 @@ def in_order(spark, text):
     return tpcds_workload.rows_of(spark, text)
 
 
-def with_policy(spark, text, **policy):
+def with_policy(spark, text, settings=None, **policy):
     if "sparkgeo" not in spark.conf.get("spark.plugins", ""):
-        return query(spark, text)
+        return query(spark, text, settings)
     with sparkgeo.policy(spark, **policy):
-        return query(spark, text)
+        return query(spark, text, settings)
 
 
-def final_plan(spark, text):
-    frame = spark.sql(text)
-    frame.collect()
+def final_plan(spark, text, settings=None):
+    with _setting(spark, settings or {}):
+        frame = spark.sql(text)
+        frame.collect()
     return frame._jdf.queryExecution().executedPlan().toString().partition("== Initial Plan")[0]
 
 
@@ -144,12 +154,10 @@ def sees_partitions(spark, how):
     return sorted(map(str, frame.collect()))
 
 
-def write(spark, options):
+def write(spark, options, text=BY_DAY, settings=None):
     """Return the rows of each file, by the number of the task that wrote it."""
-    with tempfile.TemporaryDirectory() as folder:
-        spark.sql(BY_WIDE.replace("wide, word", "wide, day")).write.options(**options).parquet(
-            f"{folder}/out"
-        )
+    with tempfile.TemporaryDirectory() as folder, _setting(spark, settings or {}):
+        spark.sql(text).write.options(**options).parquet(f"{folder}/out")
         files = sorted(Path(folder).glob("out/part-*"))
         return [sorted(map(str, pq.read_table(file).to_pylist())) for file in files]
 

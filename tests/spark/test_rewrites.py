@@ -14,11 +14,6 @@ ALL_OF_PLANS = {"scans", "combine"}
 ROLL_UP = "select wide, sum(amount), avg(price) from facts group by wide"
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _tables(twins):
-    twins.call("tpch_workload:register", tables=random_queries.write_tables(twins.storage))
-
-
 @pytest.mark.quick
 @pytest.mark.parametrize(
     ("aggregate", "text"),

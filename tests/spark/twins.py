@@ -16,6 +16,7 @@ from sparkgeo import load_topology
 from sparkgeo.testbed import LocalTestbed
 
 EVEN = """
+driver = "a"
 sites = { a = { slots = 2 }, b = { slots = 2 }, c = { slots = 2 } }
 defaults = { bandwidth = "4 kbit/s", price = 0.02 }
 """
@@ -40,6 +41,12 @@ class Compared:
     def made(self, action="enforce"):
         return {record["rewrite"] for record in self.rewrites if record["action"] == action}
 
+    @property
+    def ways(self):
+        """The ways of running joins that were chosen over Spark's, and applied."""
+        failed = {one.get("join") for one in self.rewrites if one["action"] == "leave"}
+        return [one["chosen"] for one in self.rewrites if "join" in one and one["join"] not in failed]
+
     def reasons(self, rewrite):
         return " | ".join(record["reason"] for record in self.rewrites if record["rewrite"] == rewrite)
 
@@ -49,6 +56,7 @@ def run_labelled(rig, calls):
     labels = [f"call {next(_CALL_NUMBERS)}" for _ in calls]
     last = f"after {labels[-1]}"
     values = rig.call("rewrite_jobs:labelled", timeout_s=1200, calls=calls, labels=labels, last=last)
+    assert "the engine exited" not in rig.driver_log()
     wait_for(lambda: any(one.get("description") == last for one in rig.records()), "the decision log")
     records = rig.records()
     label_of = {one["query"]: one["description"] for one in records if one["type"] == "query"}

@@ -19,6 +19,7 @@ from sparkgeo.model.topology import Topology
 from sparkgeo.placement.decision import Decision
 from sparkgeo.placement.forecast import Forecast
 from sparkgeo.placement.query.plan import QueryPlan
+from sparkgeo.placement.rewrites.joins.ways import Way
 
 Record = dict[str, object]
 #: A first decision lists every task's bytes by site if that takes no more numbers than this.
@@ -106,7 +107,7 @@ def outcome(stage: Stage, event: StageEnd, traffic: Traffic, source: Topology) -
         "input_bytes": int(done.stored_read_bytes.sum()),
         "output_bytes": int(done.written_bytes.sum()),
     }
-    return record | _counted(traffic, network)
+    return record | _counted(traffic, network) | ({"joins": stage.facts.joins} if stage.facts.joins else {})
 
 
 def transfer(names: Record, time_s: float, traffic: Traffic, source: Topology) -> Record:
@@ -153,6 +154,15 @@ def rewrite(
     record: Record = {"type": "rewrite", "time": time.time(), "query": query_name, "rewrite": name}
     saving = {} if saved_bytes is None else {"saved_bytes": max(0, round(saved_bytes))}
     return record | {"action": action, "reason": reason} | saving
+
+
+def join(number: int, ways: Sequence[Way], chosen: Way) -> Record:
+    """Return the keys that a join adds to its `rewrite` record."""
+    compared = [
+        {"name": way.name, "seconds": round(way.seconds, 4), "cross_site_bytes": round(way.cross_site_bytes)}
+        for way in ways
+    ]
+    return {"join": number, "ways": compared, "chosen": chosen.name}
 
 
 def savings(ended: Query, *, enforce: bool) -> list[Record]:

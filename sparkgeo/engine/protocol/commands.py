@@ -177,3 +177,43 @@ class SampleMerge(Advice):
 
 class MergeMaps(Advice):
     groups: list[MapGroup]
+
+
+class SampleSide(Advice):
+    """Try this way on one reducer of a join's side, in a job of its own, and offer again."""
+
+    side: int
+    way: str
+    groups: list[MapGroup]
+    wait_s: float
+
+
+class BroadcastSide(Advice):
+    side: int
+    #: Task i of each map of the other side reads its reducers from cuts[i] up to cuts[i + 1].
+    cuts: list[int]
+    #: The memory that the table may take, and that all such tables may.
+    table_bytes: int
+    room_bytes: int
+    wait_s: float
+
+
+class FilterSide(Advice):
+    side: int
+    #: Of the other side's maps, from which the filter is built.
+    groups: list[MapGroup]
+    bits: int
+
+
+class AggregateSide(Advice):
+    side: int
+    groups: list[MapGroup]
+
+
+class SplitJoins(Advice):
+    """Run broadcast joins in this order, with a shuffle between the early and the late."""
+
+    early: list[int]
+    late: list[int]
+    #: 0 keeps each task's rows together. Otherwise the first late join shuffles both sides into this many.
+    partitions: int

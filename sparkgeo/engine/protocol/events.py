@@ -2,12 +2,16 @@
 
 from sparkgeo.engine.protocol.facts import (
     InputTable,
+    JoinRows,
+    JoinSide,
+    JoinStep,
     LinkFetches,
     Metrics,
     Operator,
     QueryFacts,
     Sample,
     StageFacts,
+    TableLimits,
 )
 from sparkgeo.engine.protocol.message import Message
 
@@ -74,6 +78,25 @@ class CombineOffer(Offer):
     reducer_bytes: list[int]
     #: After a `SampleMerge`: the size of its output over that of its input.
     kept_share: float | None
+
+
+class JoinOffer(Offer):
+    #: Names it in the decision log, and among the facts of the stages that do its work.
+    join: int
+
+
+class ShuffleJoinOffer(JoinOffer):
+    sides: list[JoinSide]
+    #: Whether its rows pass an aggregate before they leave their stage.
+    aggregated: bool
+    limits: TableLimits
+    #: What each `SampleSide` so far has found, by its way.
+    kept_shares: dict[str, float]
+
+
+class BroadcastJoinsOffer(JoinOffer):
+    rows: JoinRows
+    steps: list[JoinStep]
 
 
 class StageEvent(Event):
@@ -169,6 +192,8 @@ AnyEvent = (
     | Stop
     | ScanOffer
     | CombineOffer
+    | ShuffleJoinOffer
+    | BroadcastJoinsOffer
     | StageStart
     | Input
     | SmallInput

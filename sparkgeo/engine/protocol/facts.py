@@ -1,5 +1,7 @@
 """What the shim has seen of a stage. The Java classes of the same names say what each field means."""
 
+from msgspec import field
+
 from sparkgeo.engine.protocol.message import Part
 
 
@@ -28,6 +30,7 @@ class StageFacts(Part):
     profiles: list[int]
     properties: dict[str, str]
     allowed_sites: AllowedSites | None
+    joins: list[int] = field(default_factory=list)
 
 
 class QueryFacts(Part):
@@ -93,3 +96,49 @@ class LinkFetches(Part):
     target: int
     size_bytes: int
     awaited_s: float
+
+
+class JoinSide(Part):
+    #: Each map's whole output stands where a task's input would.
+    maps: InputTable
+    map_count: int
+    reducer_bytes: list[int]
+    rows: int
+    #: Before compression.
+    plain_bytes: int
+    may_broadcast: bool
+    may_filter: bool
+    may_aggregate: bool
+
+
+class TableLimits(Part):
+    driver_free_bytes: int
+    #: The least that the driver or any executor has for tasks and blocks.
+    executor_bytes: int
+    #: `spark.driver.maxResultSize` and `spark.sql.broadcastTimeout`. Neither limits if it is 0 or less.
+    result_bytes: int
+    timeout_s: int
+    #: The tables that the plugin has chosen for queries that still run.
+    held_bytes: int
+
+
+class JoinRows(Part):
+    #: Each file or map output stands where a task would.
+    parts: InputTable
+    part_count: int
+    read_share: float
+    #: Whether they are files.
+    is_stored: bool
+    row_bytes: int
+
+
+class JoinStep(Part):
+    table_bytes: int
+    #: The joins of the query that share the table.
+    users: int
+    #: The share of its source's rows that the table has; 1 for a join that keeps rows without a match.
+    kept_share: float
+    added_row_bytes: int
+    #: The earlier steps that it must follow.
+    needs: list[int]
+    may_shuffle: bool

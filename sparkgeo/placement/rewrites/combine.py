@@ -4,31 +4,14 @@ That takes a stage more, and gains nothing unless keys repeat between maps. No s
 so one reducer's share is merged first, and its size decides.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from sparkgeo.model.arrays import FloatArray, IntArray
-from sparkgeo.model.tasks import NO_SITE
+from sparkgeo.model.arrays import FloatArray
+from sparkgeo.placement.rewrites.map_groups import Group, Written
 from sparkgeo.placement.rewrites.verdict import Conditions, Declined
 from sparkgeo.planners.shuffle import split_shuffle
-
-
-@dataclass(frozen=True, eq=False)
-class Partials:
-    """A shuffle of partial aggregates that has been written."""
-
-    map_site: IntArray
-    map_bytes: FloatArray
-    reducer_bytes: FloatArray
-
-
-@dataclass(frozen=True)
-class Group:
-    maps: list[int]
-    #: Task i merges the reducers from cuts[i] up to cuts[i + 1].
-    cuts: list[int]
 
 
 @dataclass(frozen=True)
@@ -38,10 +21,10 @@ class Merge:
     saved_bytes: float
 
 
-def sample_merge(partials: Partials, conditions: Conditions) -> Merge | Declined:
+def sample_merge(partials: Written, conditions: Conditions) -> Merge | Declined:
     """Return the merge of one typical reducer, if the whole merge would pay in the best case."""
     sites = partials.map_site[partials.map_bytes > 0]
-    if (sites == NO_SITE).any() or not conditions.slots[sites].all():
+    if not partials.can_stay(conditions.slots):
         return Declined("some map outputs are where none of its tasks can run")
     if len(np.unique(sites)) < 2:
         return Declined("its map outputs are all at one site")
@@ -56,25 +39,25 @@ def sample_merge(partials: Partials, conditions: Conditions) -> Merge | Declined
     return Merge([Group(group.maps, [reducer, reducer + 1]) for group in whole.groups], whole.saved_bytes)
 
 
-def whole_merge(partials: Partials, kept_share: float, conditions: Conditions) -> Merge | Declined:
+def whole_merge(partials: Written, kept_share: float, conditions: Conditions) -> Merge | Declined:
     """`kept_share` is the size of the sample's output over that of its input."""
     tuning = conditions.tuning
     if kept_share > tuning.most_kept_share:
         return Declined("its keys hardly repeat between the maps of a site")
-    merged_bytes = kept_share * _by_site(partials, len(conditions.slots))
+    merged_bytes = kept_share * partials.by_site(len(conditions.slots))
     merge = _judged(partials, merged_bytes, conditions, tuning.least_gain_s)
     return merge or Declined("its keys repeat too little to pay for a stage more")
 
 
 def _judged(
-    partials: Partials, merged_bytes: FloatArray, conditions: Conditions, least_s: float
+    partials: Written, merged_bytes: FloatArray, conditions: Conditions, least_s: float
 ) -> Merge | None:
     """Return the merge if it pays. `merged_bytes` is what each site would have left."""
     tuning, slots = conditions.tuning, conditions.slots
-    site_bytes = _by_site(partials, len(slots))
+    site_bytes = partials.by_site(len(slots))
     network = conditions.network.priced() if conditions.objective == "cost" else conditions.network
     before, after = (split_shuffle(network, one, has_slots=slots > 0) for one in (site_bytes, merged_bytes))
-    counts = _task_counts(site_bytes, len(partials.map_bytes), conditions)
+    counts = partials.task_counts(conditions)
     if conditions.objective == "cost":
         saved_bytes = before.split.cross_site_bytes - after.split.cross_site_bytes
         pays = saved_bytes >= tuning.least_merged_saving_bytes and after.split.cost < before.split.cost
@@ -89,30 +72,4 @@ def _judged(
         pays = before.earliest_s - after.earliest_s >= merge_s + least_s
     if not pays:
         return None
-    # A map without output has no site that matters, but must be in some group: it may be run again.
-    home = np.where(partials.map_bytes > 0, partials.map_site, site_bytes.argmax())
-    groups = [
-        Group(np.flatnonzero(home == site).tolist(), _cuts(partials.reducer_bytes, int(counts[site])))
-        for site in np.unique(home)
-    ]
-    return Merge(groups, saved_bytes)
-
-
-def _by_site(partials: Partials, site_count: int) -> FloatArray:
-    written = partials.map_bytes > 0
-    return np.bincount(partials.map_site[written], partials.map_bytes[written], site_count).astype(float)
-
-
-def _task_counts(site_bytes: FloatArray, map_count: int, conditions: Conditions) -> IntArray:
-    tuning = conditions.tuning
-    to_fill_slots = np.minimum(conditions.slots, site_bytes // tuning.least_merge_task_bytes)
-    wanted = np.maximum(to_fill_slots, np.ceil(site_bytes / tuning.most_merge_task_bytes))
-    counts: IntArray = np.clip(wanted, 1, math.ceil(tuning.most_merge_reads / map_count)).astype(np.intp)
-    return counts
-
-
-def _cuts(reducer_bytes: FloatArray, count: int) -> list[int]:
-    """Cut the reducers into at most this many ranges of about equal size."""
-    below_bytes = np.cumsum(reducer_bytes)
-    inner = np.searchsorted(below_bytes, below_bytes[-1] * np.arange(1, count) / count) + 1
-    return sorted({0, *inner.tolist(), len(reducer_bytes)})
+    return Merge(partials.groups(counts), saved_bytes)

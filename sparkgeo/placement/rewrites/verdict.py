@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sparkgeo.model.arrays import IntArray
+from sparkgeo.model.arrays import FloatArray, IntArray
 from sparkgeo.model.network import Network
 from sparkgeo.model.tasks import Objective
 from sparkgeo.placement.tuning import Tuning
@@ -15,6 +15,14 @@ class Conditions:
     slots: IntArray
     objective: Objective
     tuning: Tuning
+    #: The driver's site, if the topology names it, and whether the query's rows may go there.
+    driver: int | None = None
+    may_use_driver: bool = True
+    #: Whether a broadcast enters each site once, and not once for each executor.
+    directs_broadcasts: bool = True
+    has_deadline: bool = False
+    #: [from, to] How long running tasks will keep each link busy.
+    link_busy_s: FloatArray | None = None
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ def improve(space: SearchSpace, best: Forecast, budget_s: float, _stop_s: float)
         alone_s = np.where(
             space.allowed[rows].all(axis=0), own.run_s.sum(axis=0) / np.maximum(own.slots, 1), np.inf
         )
+        alone_s += [forecaster.broadcast_s(index, np.array([site])) for site in range(len(alone_s))]
         ranked = np.argsort(alone_s)[: min(np.isfinite(alone_s).sum(), tuning.most_sites_tried)]
         allowed = np.zeros_like(space.allowed)
         for site in ranked:

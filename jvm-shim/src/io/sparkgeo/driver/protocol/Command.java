@@ -193,4 +193,36 @@ public abstract class Command {
   public static final class MergeMaps extends Advice {
     public List<MapGroup> groups;
   }
+
+  public abstract static class SideAdvice extends Advice {
+    public int side;
+  }
+
+  public static final class SampleSide extends SideAdvice {
+    public String way;
+    public List<MapGroup> groups;
+    public double waitS;
+  }
+
+  public static final class BroadcastSide extends SideAdvice {
+    public int[] cuts;
+    public long tableBytes;
+    public long roomBytes;
+    public double waitS;
+  }
+
+  public static final class FilterSide extends SideAdvice {
+    public List<MapGroup> groups;
+    public long bits;
+  }
+
+  public static final class AggregateSide extends SideAdvice {
+    public List<MapGroup> groups;
+  }
+
+  public static final class SplitJoins extends Advice {
+    public int[] early;
+    public int[] late;
+    public int partitions;
+  }
 }

@@ -8,13 +8,16 @@ import java.util.function.Consumer;
 public final class CommandTable {
   private final Map<Class<?>, Consumer<Command>> handlers = new HashMap<>();
 
-  /** The kind may be the abstract class that several commands extend. */
+  /** The kind may be an abstract class that several commands extend. */
   public <C extends Command> void on(Class<C> kind, Consumer<C> handler) {
     handlers.put(kind, command -> handler.accept(kind.cast(command)));
   }
 
   void carryOut(Command command) {
     Class<?> kind = command.getClass();
-    handlers.get(handlers.containsKey(kind) ? kind : kind.getSuperclass()).accept(command);
+    while (!handlers.containsKey(kind)) {
+      kind = kind.getSuperclass();
+    }
+    handlers.get(kind).accept(command);
   }
 }

@@ -4,6 +4,10 @@ import io.sparkgeo.driver.support.Json;
 import io.sparkgeo.internals.graph.Operator;
 import io.sparkgeo.internals.input.InputTable;
 import io.sparkgeo.internals.input.ParquetFooters.Sample;
+import io.sparkgeo.internals.plan.JoinRows;
+import io.sparkgeo.internals.plan.JoinSide;
+import io.sparkgeo.internals.plan.JoinStep;
+import io.sparkgeo.internals.plan.TableLimits;
 import io.sparkgeo.internals.scheduler.QueryFacts;
 import io.sparkgeo.internals.scheduler.StageFacts;
 import java.lang.annotation.Retention;
@@ -134,6 +138,37 @@ public abstract class Event {
       this.mapCount = mapCount;
       this.reducerBytes = reducerBytes;
       this.keptShare = keptShare;
+    }
+  }
+
+  @Urgent
+  public static final class ShuffleJoinOffer extends Offer {
+    public final int join;
+    public final List<JoinSide> sides;
+    public final boolean aggregated;
+    public final TableLimits limits;
+    public final Map<String, Double> keptShares;
+
+    public ShuffleJoinOffer(
+        int join, List<JoinSide> sides, boolean aggregated, TableLimits limits, Map<String, Double> keptShares) {
+      this.join = join;
+      this.sides = sides;
+      this.aggregated = aggregated;
+      this.limits = limits;
+      this.keptShares = keptShares;
+    }
+  }
+
+  @Urgent
+  public static final class BroadcastJoinsOffer extends Offer {
+    public final int join;
+    public final JoinRows rows;
+    public final List<JoinStep> steps;
+
+    public BroadcastJoinsOffer(int join, JoinRows rows, List<JoinStep> steps) {
+      this.join = join;
+      this.rows = rows;
+      this.steps = steps;
     }
   }
 

@@ -9,7 +9,6 @@ import io.sparkgeo.internals.plan.Cancelled;
 import io.sparkgeo.internals.plan.MapGroup;
 import io.sparkgeo.internals.plan.Nodes;
 import io.sparkgeo.internals.scheduler.Places;
-import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
@@ -51,10 +50,10 @@ final class CombineRewrite implements Rewrite {
       }
       query.refuseIfUnsafe();
       Map<Integer, List<MapGroup>> known = decided.computeIfAbsent(query, unused -> new ConcurrentHashMap<>());
-      if (known.putIfAbsent(aggregation.shuffleId(), Collections.emptyList()) == null) {
-        known.put(aggregation.shuffleId(), groupsFor(aggregation, query));
+      if (known.putIfAbsent(aggregation.input.shuffleId(), Collections.emptyList()) == null) {
+        known.put(aggregation.input.shuffleId(), groupsFor(aggregation, query));
       }
-      List<MapGroup> groups = known.get(aggregation.shuffleId());
+      List<MapGroup> groups = known.get(aggregation.input.shuffleId());
       return groups.isEmpty() ? operator : aggregation.withMerge(groups);
     } catch (Cancelled e) {
       throw e;
@@ -65,15 +64,16 @@ final class CombineRewrite implements Rewrite {
   }
 
   private List<MapGroup> groupsFor(Aggregation aggregation, Query query) throws Exception {
-    long[] reducerBytes = aggregation.reducerBytes();
-    advisor.refuseIfPointless(this, query, Arrays.stream(reducerBytes).sum());
-    InputTable maps = aggregation.inventory(places);
+    long[] reducerBytes = aggregation.input.reducerBytes();
+    advisor.refuseIfPointless(this, query, aggregation.input.totalBytes());
+    int mapCount = aggregation.input.mapCount();
+    InputTable maps = aggregation.input.inventory(places);
     Command.Advice advice =
-        advisor.ask(new Event.CombineOffer(maps, aggregation.mapCount(), reducerBytes, null), query);
+        advisor.ask(new Event.CombineOffer(maps, mapCount, reducerBytes, null), query);
     if (advice instanceof Command.SampleMerge) {
       Command.SampleMerge sample = (Command.SampleMerge) advice;
       double keptShare = aggregation.keptShare(sample.groups, Durations.toMs(sample.waitS));
-      advice = advisor.ask(new Event.CombineOffer(maps, aggregation.mapCount(), reducerBytes, keptShare), query);
+      advice = advisor.ask(new Event.CombineOffer(maps, mapCount, reducerBytes, keptShare), query);
     }
     return advice == null ? Collections.emptyList() : ((Command.MergeMaps) advice).groups;
   }

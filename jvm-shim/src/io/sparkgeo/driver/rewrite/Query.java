@@ -56,14 +56,21 @@ final class Query {
 
   /** A fault in a rewrite costs only that rewrite. */
   void leaveAfter(Rewrite rewrite, Throwable cause) {
+    leave(rewrite, reasonAfter(rewrite, cause));
+  }
+
+  void leaveJoinAfter(Rewrite rewrite, int join, Throwable cause) {
+    decisions.appendKeptJoin(name, join, reasonAfter(rewrite, cause));
+  }
+
+  private String reasonAfter(Rewrite rewrite, Throwable cause) {
     if (cause instanceof InterruptedException) {
       Thread.currentThread().interrupt();
     }
     if (cause instanceof LeftToSpark) {
-      leave(rewrite, cause.getMessage());
-    } else {
-      Rewriter.LOG.warn("sparkgeo: {} keeps Spark's plan: `{}` failed.", name, rewrite.name(), cause);
-      leave(rewrite, "the shim failed (" + cause + ")");
+      return cause.getMessage();
     }
+    Rewriter.LOG.warn("sparkgeo: {} keeps Spark's plan: `{}` failed.", name, rewrite.name(), cause);
+    return "the shim failed (" + cause + ")";
   }
 }

@@ -50,6 +50,7 @@ public final class Rewriter implements EngineUser {
     compression = new CompressionRewrite(context, settings, advisor, executors, decisions);
     rewrites.add(new ScanRewrite(advisor, executors));
     rewrites.add(new CombineRewrite(advisor, executors));
+    rewrites.add(new JoinRewrite(advisor, executors));
     rewrites.add(broadcasts);
     rewrites.add(compression);
   }

@@ -34,8 +34,7 @@ final class ScanRewrite implements Rewrite {
     for (FileScan scan : FileScan.allIn(stage)) {
       try {
         query.refuseIfPartitionsShow();
-        // After a shuffle Spark's own order is open. Without one, rows come in the order of their files.
-        if (!FileScan.feedsShuffle(stage) && !(FileScan.feedsBroadcast(stage) && query.safety.isAggregated)) {
+        if (query.safety.showsOrderOf(stage)) {
           throw new LeftToSpark("the order of the scan's rows shows in the result");
         }
         scan.whenListed(() -> deal(scan, query));

@@ -23,7 +23,7 @@ import scala.Option;
  * <p>This must not disturb planning. So it forces no lazy value, which could start a job or wait
  * for one, and asks for no logical statistics, which Spark would cache and then plan with.
  */
-final class SqlGraph {
+public final class SqlGraph {
   private final List<Operator> operators = new ArrayList<>();
   private final Map<Object, Integer> known = new IdentityHashMap<>();
   private final SqlSources sources;
@@ -65,8 +65,8 @@ final class SqlGraph {
     }
     if (type.equals("ShuffleExchangeExec")) {
       operator.boundary = "shuffle";
-      Object dependency = Reflect.field(plan.getClass(), "shuffleDependency").get(plan);
-      operator.shuffle = dependency == null ? null : ((ShuffleDependency<?, ?, ?>) dependency).shuffleId();
+      ShuffleDependency<?, ?, ?> dependency = dependencyOf(plan);
+      operator.shuffle = dependency == null ? null : dependency.shuffleId();
       text.append(Reflect.call(plan, "outputPartitioning"));
     } else if (type.equals("BroadcastExchangeExec")) {
       operator.boundary = "broadcast";
@@ -83,8 +83,17 @@ final class SqlGraph {
     return known.get(plan);
   }
 
+  /** Returns null until Spark has made it. */
+  public static ShuffleDependency<?, ?, ?> dependencyOf(Object exchange) {
+    try {
+      return (ShuffleDependency<?, ?, ?>) Reflect.field(exchange.getClass(), "shuffleDependency").get(exchange);
+    } catch (ReflectiveOperationException e) {
+      return null;
+    }
+  }
+
   /** Sums its compressed pieces in the driver's store. The plan's own metric is its size in memory. */
-  private static long broadcastBytes(Object exchange) throws ReflectiveOperationException {
+  public static long broadcastBytes(Object exchange) throws ReflectiveOperationException {
     Future<?> relation = (Future<?>) Reflect.field(exchange.getClass(), "relationFuture").get(exchange);
     if (relation == null || !relation.isDone() || relation.isCancelled()) {
       return 0;

@@ -11,10 +11,10 @@ import org.apache.spark.NarrowDependency;
 import org.apache.spark.rdd.RDD;
 
 /** The RDDs that one stage computes. Spark worked out their dependencies when it made the stage. */
-final class StageRdds {
+public final class StageRdds {
   private StageRdds() {}
 
-  static Set<RDD<?>> endingIn(RDD<?> last) {
+  public static Set<RDD<?>> endingIn(RDD<?> last) {
     Set<RDD<?>> found = Collections.newSetFromMap(new IdentityHashMap<>());
     Deque<RDD<?>> open = new ArrayDeque<>();
     open.push(last);

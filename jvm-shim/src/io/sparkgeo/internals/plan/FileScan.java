@@ -12,6 +12,7 @@ import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.regex.Pattern;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.plans.physical.UnknownPartitioning;
 import org.apache.spark.sql.execution.SparkPlan;
@@ -20,13 +21,14 @@ import org.apache.spark.sql.execution.datasources.FileScanRDD;
 import org.apache.spark.sql.execution.datasources.PartitionedFile;
 import org.apache.spark.sql.execution.datasources.v2.BatchScanExec;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceRDD;
-import org.apache.spark.sql.execution.exchange.BroadcastExchangeLike;
-import org.apache.spark.sql.execution.exchange.ShuffleExchangeLike;
 import org.apache.spark.sql.types.StructType;
 import scala.Option;
 
 /** A scan of files, by a v1 or a v2 source, whose files can be dealt to its tasks anew. */
 public final class FileScan {
+  /** These decide between rows that tie by their task. */
+  static final Pattern LIMIT = Pattern.compile("TakeOrdered.*|(Local|Global|Collect)LimitExec");
+
   private final SparkPlan operator;
   private final boolean isV1;
 
@@ -35,25 +37,24 @@ public final class FileScan {
     isV1 = Nodes.kindOf(operator).equals("FileSourceScanExec");
   }
 
-  /** Returns a stage's scans, but for those under a limit, which decides between rows that tie by their task. */
+  /** Returns null for any other operator. */
+  static FileScan at(Object operator) {
+    boolean isScan =
+        Nodes.kindOf(operator).equals("FileSourceScanExec")
+            || (operator instanceof BatchScanExec && Reflect.has(((BatchScanExec) operator).scan(), "fileIndex"));
+    return isScan ? new FileScan(operator) : null;
+  }
+
+  /** Returns a stage's scans, but for those under a limit. */
   public static List<FileScan> allIn(Object stage) {
     List<FileScan> scans = new ArrayList<>();
-    String kind = Nodes.kindOf(stage);
-    if (kind.equals("FileSourceScanExec")
-        || (stage instanceof BatchScanExec && Reflect.has(((BatchScanExec) stage).scan(), "fileIndex"))) {
-      scans.add(new FileScan(stage));
-    } else if (!kind.matches("TakeOrdered.*|(Local|Global|Collect)LimitExec")) {
+    FileScan scan = at(stage);
+    if (scan != null) {
+      scans.add(scan);
+    } else if (!LIMIT.matcher(Nodes.kindOf(stage)).matches()) {
       Nodes.childrenOf(stage).forEach(child -> scans.addAll(allIn(child)));
     }
     return scans;
-  }
-
-  public static boolean feedsShuffle(Object stage) {
-    return stage instanceof ShuffleExchangeLike;
-  }
-
-  public static boolean feedsBroadcast(Object stage) {
-    return stage instanceof BroadcastExchangeLike;
   }
 
   /** Calls back once the scan knows its files, on the thread that is about to make its RDD. */
@@ -90,6 +91,17 @@ public final class FileScan {
     return new Files((RDD<?>) rdd);
   }
 
+  /** Has the scan make its RDD now, and returns its files as they have then been dealt. */
+  Files finalFiles() throws LeftToSpark, ReflectiveOperationException {
+    try {
+      Reflect.call(operator, operator.supportsColumnar() ? "executeColumnar" : "execute");
+    } catch (IllegalStateException failed) {
+      // Spark will try again, and report that itself.
+      throw new LeftToSpark("the scan could not list its files");
+    }
+    return new Files((RDD<?>) Reflect.call(operator, "inputRDD"));
+  }
+
   /** What Spark adds to each file's size when it packs them. */
   public long openCostBytes() {
     return operator.conf().filesOpenCostInBytes();
@@ -110,7 +122,8 @@ public final class FileScan {
   public final class Files {
     public final List<Integer> countByTask = new ArrayList<>();
 
-    private final RDD<?> rdd;
+    final RDD<?> rdd;
+
     private final Field partitions;
     private final List<PartitionedFile> all = new ArrayList<>();
     /** A v2 partition is in a Seq in Spark 3.5, and in an Option later. */

@@ -1,10 +1,13 @@
 package io.sparkgeo.internals.plan;
 
 import io.sparkgeo.internals.Reflect;
+import java.lang.reflect.Constructor;
 import java.lang.reflect.Method;
 import java.lang.reflect.Parameter;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
+import java.util.Comparator;
 import java.util.List;
 import java.util.function.UnaryOperator;
 import org.apache.spark.sql.catalyst.plans.QueryPlan;
@@ -45,7 +48,7 @@ public final class Nodes {
       Object child = changed(children.get(i), change);
       differs |= child != children.set(i, child);
     }
-    return change.apply(differs ? Reflect.call(plan, "withNewChildren", Reflect.seq(children)) : plan);
+    return change.apply(differs ? withChildren(plan, children) : plan);
   }
 
   /** As Scala's {@code copy(name = value, ...)}. */
@@ -70,6 +73,30 @@ public final class Nodes {
     } catch (ReflectiveOperationException e) {
       throw new IllegalStateException(kindOf(node) + " cannot be copied: " + e.getCause(), e);
     }
+  }
+
+  /** Calls a node's longest constructor. Later versions of Spark have added parameters, which get their defaults. */
+  static <T> T create(Class<T> type, Object... leading) {
+    Constructor<?> constructor =
+        Collections.max(Arrays.asList(type.getConstructors()), Comparator.comparing(Constructor::getParameterCount));
+    Object[] arguments = Arrays.copyOf(leading, constructor.getParameterCount());
+    try {
+      for (int i = 0; i < arguments.length; i++) {
+        if (i >= leading.length) {
+          boolean isFlag = constructor.getParameterTypes()[i] == boolean.class;
+          arguments[i] = isFlag ? false : type.getMethod("$lessinit$greater$default$" + (i + 1)).invoke(null);
+        } else if (arguments[i] instanceof List) {
+          arguments[i] = Reflect.seq((List<?>) arguments[i]);
+        }
+      }
+      return type.cast(constructor.newInstance(arguments));
+    } catch (ReflectiveOperationException e) {
+      throw new IllegalStateException(type.getSimpleName() + " cannot be made: " + e.getCause(), e);
+    }
+  }
+
+  static Object withChildren(Object node, List<Object> children) {
+    return Reflect.call(node, "withNewChildren", Reflect.seq(children));
   }
 
   private static List<Object> listOf(Object node, Method getter) {

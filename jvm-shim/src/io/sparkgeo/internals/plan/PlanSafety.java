@@ -11,6 +11,8 @@ import java.util.regex.Pattern;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Sort;
 import org.apache.spark.sql.execution.QueryExecution;
+import org.apache.spark.sql.execution.exchange.BroadcastExchangeLike;
+import org.apache.spark.sql.execution.exchange.ShuffleExchangeLike;
 import org.apache.spark.sql.internal.SQLConf;
 
 /**
@@ -32,7 +34,7 @@ public final class PlanSafety {
   /** Whether its partitions become files, and so must each keep their rows. */
   public final boolean writesFiles;
   /** Whether all its rows pass through an aggregate, which forgets their order. */
-  public final boolean isAggregated;
+  private final boolean isAggregated;
 
   private PlanSafety(String whyUnsafe, boolean writesFiles, boolean isAggregated) {
     this.whyUnsafe = whyUnsafe;
@@ -58,6 +60,11 @@ public final class PlanSafety {
     } catch (LeftToSpark e) {
       return unsafe(e.getMessage());
     }
+  }
+
+  /** After a shuffle Spark's own order is open. Without one, rows come in the order of their files. */
+  public boolean showsOrderOf(Object stage) {
+    return !(stage instanceof ShuffleExchangeLike) && !(stage instanceof BroadcastExchangeLike && isAggregated);
   }
 
   /** Whether it writes to the {@code noop} format. */

@@ -40,6 +40,8 @@ public final class StageFacts {
   public final Map<String, String> properties;
   /** Null if its tasks may run anywhere. */
   public final AllowedSites allowedSites;
+  /** The joins whose work it does, by their numbers in the decision log. */
+  public final List<Integer> joins = new ArrayList<>();
 
   // These stay in the JVM, for reading its input and its query's graph.
   @JsonIgnore public final PlacedTaskSet manager;

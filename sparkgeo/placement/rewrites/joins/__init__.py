@@ -1,0 +1,1 @@
+"""The ways of running a join, each as a graph of stages, and the choice among them."""
