@@ -7,7 +7,7 @@ import json
 import re
 import shlex
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import harness
@@ -15,7 +15,7 @@ import harness
 from sparkgeo.testbed import Application, Testbed
 from sparkgeo.testbed.first_run import forget
 from suite import rival_engine
-from suite.cases import Case
+from suite.cases import Case, Work
 from suite.results import FIRST, SPARKGEO, STOCK, TUNED, Run
 from suite.rivals import RIVALS
 
@@ -56,18 +56,20 @@ class Arms:
         self._rival_file.unlink(missing_ok=True)
         #: What each application ran last.
         self._last_case: dict[str, Case] = {}
+        #: Work whose applications each start, and warm up, only once the one before has ended.
+        self._alone: Work | None = None
 
-    def warm_up(self, cases: Sequence[Case], *, with_tuned: bool) -> None:
-        """Run the cases once in each application. `measure` has the plugin forget them."""
+    def warm_up(self, work: Work) -> None:
+        """Run its warm-up once in each application. `measure` has the plugin forget that."""
         self._use_sparkgeo()
-        for arm in (STOCK, SPARKGEO, *[TUNED] * with_tuned):
-            harness.note(f"Warming up for {arm}")
-            for case in cases:
-                self._run(arm, case)
-        self._last_case.clear()
+        self._alone = work if work.one_at_a_time else None
+        if not self._alone:
+            for arm in (STOCK, SPARKGEO, *[TUNED] * any(case.with_tuned for case in work.cases)):
+                self._warm_up(arm, work)
 
     def close(self) -> None:
         self._endings.close()
+        self._applications.clear()
 
     def release_memory(self) -> None:
         """Dozens of JVMs share the machine, and would otherwise all grow to their limits."""
@@ -75,6 +77,9 @@ class Arms:
             application.call("suite.jobs:collect_garbage")
 
     def measure(self, arm: str, case: Case) -> Run:
+        if self._alone:
+            self.close()
+            self._warm_up(_application_of(arm), self._alone)
         if arm in RIVALS:
             self._use_rival(arm)
         elif arm == FIRST:
@@ -86,6 +91,12 @@ class Arms:
         if arm not in (STOCK, TUNED, FIRST) and self._last_case.get(_application_of(arm)) != case:
             self._run(arm, case)
         return self._run(arm, case)
+
+    def _warm_up(self, arm: str, work: Work) -> None:
+        harness.note(f"Warming up for {arm}")
+        for case in work.warm_up:
+            self._run(arm, case)
+        self._last_case.pop(arm, None)
 
     def _use_rival(self, name: str) -> None:
         application, running = self._application(SPARKGEO), self._rival_file.exists()

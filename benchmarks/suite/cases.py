@@ -49,6 +49,8 @@ class Work:
     #: Run once in both applications, unmeasured. The plugin then forgets them.
     warm_up: Sequence[Case]
     cases: Sequence[Case]
+    #: Whether each application has the machine to itself. Several that have run many queries do not fit.
+    one_at_a_time: bool = False
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,7 @@ def _run_work(work: Work, arms: Arms, results: Results, request: Request) -> Non
         if schedule(results.begin(case.name, case.bound_s)):
             missing.append((case, schedule))
     if missing:
-        arms.warm_up(work.warm_up, with_tuned=any(case.with_tuned for case in work.cases))
+        arms.warm_up(work)
     for case, schedule in missing:
         fill(results, case.name, schedule, functools.partial(arms.measure, case=case))
         arms.release_memory()

@@ -13,7 +13,6 @@ from suite.cases import SHORT, Case, Rounds, Work
 
 SMALL_FILES, ROLL_UP, LOOK_UP, JOIN = "Small files", "Roll-up", "Look-up", "Join"
 TPCDS_SCALE = 1
-_TPCDS_PART = 11
 _FIRST_RUNS = Rounds(first=3, later=0)
 _MANY_FIRST_RUNS = replace(SHORT, later=0, stock_again=False)
 _ROLL_UP = """
@@ -122,8 +121,5 @@ def tpcds(testbed: Testbed) -> Work:
             with_tuned=True,
         )
 
-    # In parts, so that the arms take turns and the machine's drift favours none.
-    numbers = tpcds_workload.NUMBERS[::3]
-    parts = [numbers[first : first + _TPCDS_PART] for first in range(0, len(numbers), _TPCDS_PART)]
-    cases = [case(f"TPC-DS {part[0]}, {part[1]}, ... {part[-1]}", part) for part in parts]
-    return Work([_register(tables), case("warm-up", range(3, 4))], cases)
+    warm_up = [_register(tables), case("warm-up", range(3, 4))]
+    return Work(warm_up, [case("TPC-DS 1, 4, ... 97", tpcds_workload.NUMBERS[::3])], one_at_a_time=True)

@@ -62,7 +62,19 @@ def resolve_from(hosts_file):
 
 def run(folder):
     from sparkgeo.engine.__main__ import main
-    from sparkgeo.engine.protocol.commands import Command, DealFiles, Leave, MergeMaps, Plan, SampleMerge
+    from sparkgeo.engine.protocol.commands import (
+        Advice,
+        BroadcastSide,
+        Command,
+        DealFiles,
+        FilterSide,
+        KeepPlan,
+        Leave,
+        MergeMaps,
+        Plan,
+        SampleMerge,
+        SplitJoins,
+    )
     from sparkgeo.engine.protocol.connection import Connection
     from sparkgeo.engine.protocol.outbox import Outbox
 
@@ -88,6 +100,12 @@ def run(folder):
             advice.groups[0].maps.append(advice.groups[1].maps[0])
         if fault() == "drops reducers" and isinstance(advice, MergeMaps):
             advice.groups[0].cuts[-1] -= 1
+        if fault() == "misjoins" and isinstance(advice, BroadcastSide):
+            advice.wait_s = 0.001
+        if fault() == "misjoins" and isinstance(advice, FilterSide):
+            advice.side = 1 - advice.side
+        if fault() == "misjoins" and isinstance(advice, SplitJoins):
+            advice.early.pop()
         if isinstance(advice, SampleMerge):
             (folder / "sampled").touch()
         return honest_add(outbox, advice)
@@ -95,7 +113,7 @@ def run(folder):
     def add(outbox, plan):
         if fault() == "holds the sample" and isinstance(plan, Plan | Leave) and (folder / "sampled").exists():
             return None
-        if isinstance(plan, DealFiles | MergeMaps | SampleMerge):
+        if isinstance(plan, Advice) and not isinstance(plan, KeepPlan):
             return advise(outbox, plan)
         if not isinstance(plan, Plan):
             return honest_add(outbox, plan)

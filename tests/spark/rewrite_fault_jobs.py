@@ -39,6 +39,20 @@ def roll_up(spark, again=False, speculate=False):
     return [len(found), sum(row[1] for row in found), sum(row[2] for row in found), wrong]
 
 
+def filtered_join(spark, again=False):
+    spark.conf.set("spark.sql.autoBroadcastJoinThreshold", -1)
+    try:
+        if not again:
+            rows, few = (
+                spark.range(0, ROWS, step, MAPS).withColumn("key", F.xxhash64("id")) for step in (1, 1000)
+            )
+            _frames[:] = [rows.join(few.drop("id"), "key").select("id")]
+        with _for_cost(spark):
+            return sorted(row.id for row in _frames[0].collect())
+    finally:
+        spark.conf.unset("spark.sql.autoBroadcastJoinThreshold")
+
+
 def cancel_during_sample(spark):
     """Return the error of a roll-up whose job group is cancelled as soon as its second job has started."""
     context = spark.sparkContext

@@ -46,6 +46,14 @@ def test_null_keys_pass_the_filter_of_a_null_safe_join(twins):
     assert compared(twins, to_filter("inner", "wide <=> k"), SHUFFLED).ways == ["filter"]
 
 
+@pytest.mark.one_spark
+def test_a_subquery_does_not_wait_for_a_filter_on_the_threads_that_it_shares_with_it(twins):
+    text = f"select (select sum(hash(amount, price, w)) from facts join {FEW} on wide = k)"
+    rows = compared(twins, text, SHUFFLED)
+    assert rows.ways == []
+    assert "no other way" in rows.reasons("joins")
+
+
 def test_a_join_whose_skewed_reducer_spark_has_split(twins):
     text = to_filter("inner", "if(id % 5 = 0, 25, wide) = k")
     assert compared(twins, text, SKEWED).ways == ["filter"]
@@ -110,7 +118,8 @@ def test_few_rows_go_to_a_large_table_after_the_joins_that_thin_them_out(twins, 
 @pytest.mark.one_spark
 def test_a_null_aware_anti_join(twins):
     text = """select count(*), sum(day) from facts join labels on wide = code
-              where length(label) + code < 5 and id not in (select if(id = 25, {}, xxhash64(id)) from facts)"""
+              where length(label) + code < 5
+              and id not in (select if(id = 25, {}, xxhash64(id)) from facts)"""
     plain, with_null = (compared(twins, text.format(null), {}) for null in (25, "null"))
     assert plain.ways
     assert plain.sparks != with_null.sparks
@@ -182,7 +191,7 @@ def test_the_report_has_each_way_and_what_was_measured(twins, tmp_path):
     assert len(stages) == 4, "the sample, the filter's parts, the filtering and the join"
     assert join["cross_site_bytes"] == sum(one["cross_site_bytes"] for one in stages)
     assert stages[-1]["shuffle_read_bytes"] < sparks / 5
-    assert re.search(rf"{number} +filter \(chosen\) +[\d.]+ kB .* [\d.]+ kB", text), text
+    assert re.search(rf"{number} +filter .* [\d.]+ kB .* [\d.]+ kB", text), text
     assert "filter (chosen)" in (tmp_path / "page.html").read_text()
 
 

@@ -4,7 +4,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from rewrite_fault_jobs import RIGHT
+from rewrite_fault_jobs import RIGHT, ROWS
 from rig import wait_for
 from standalone import MACHINES
 
@@ -70,6 +70,16 @@ def test_a_damaged_zstd_frame_is_computed_again(cluster):
     last.write_bytes(data)
     assert cluster.call("rewrite_fault_jobs:roll_up", again=True) == RIGHT
     assert "a zstd frame" in cluster.driver_log()
+
+
+@pytest.mark.one_spark
+def test_an_executor_is_lost_with_its_part_of_a_filtered_join(cluster):
+    first, rewrites = run(cluster, "filtered_join")
+    assert "joins enforce: the larger side is filtered" in rewrites
+    cluster.have("a", "c")
+    second, _ = run(cluster, "filtered_join", again=True)
+    assert first.value == second.value == list(range(0, ROWS, 1000))
+    assert len(second.stages) > 1
 
 
 def test_cached_blocks_are_still_replicated(cluster):

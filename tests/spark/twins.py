@@ -51,7 +51,7 @@ class Compared:
         return " | ".join(record["reason"] for record in self.rewrites if record["rewrite"] == rewrite)
 
 
-def run_labelled(rig, calls):
+def run_labelled(rig, calls, *, may_fail=False):
     """Each call is a function of rewrite_jobs.py and its arguments. Return its value, and its rewrites."""
     labels = [f"call {next(_CALL_NUMBERS)}" for _ in calls]
     last = f"after {labels[-1]}"
@@ -61,7 +61,7 @@ def run_labelled(rig, calls):
     records = rig.records()
     label_of = {one["query"]: one["description"] for one in records if one["type"] == "query"}
     rewrites = [one for one in records if one["type"] == "rewrite"]
-    assert "keeps Spark's plan" not in rig.driver_log()
+    assert may_fail or "keeps Spark's plan" not in rig.driver_log()
     return [
         (value, [one for one in rewrites if label_of.get(one["query"]) == label])
         for label, value in zip(labels, values, strict=True)

@@ -74,7 +74,8 @@ public final class DecisionLog {
   public void appendKeptJoin(String query, int join, String reason) {
     append(
         Json.write(
-            Json.record("rewrite", "query", query, "rewrite", "joins", "action", "leave", "reason", reason, "join", join)));
+            Json.record(
+                "rewrite", "query", query, "rewrite", "joins", "action", "leave", "reason", reason, "join", join)));
   }
 
   public void appendRewrite(String query, String rewrite, String action, String reason) {

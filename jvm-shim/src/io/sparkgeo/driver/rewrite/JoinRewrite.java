@@ -8,6 +8,7 @@ import io.sparkgeo.internals.plan.Cancelled;
 import io.sparkgeo.internals.plan.JoinSide;
 import io.sparkgeo.internals.plan.JoinStages;
 import io.sparkgeo.internals.plan.JoinStep;
+import io.sparkgeo.internals.plan.Nodes;
 import io.sparkgeo.internals.plan.Position;
 import io.sparkgeo.internals.plan.ShuffleJoin;
 import io.sparkgeo.internals.plan.TableLimits;
@@ -53,6 +54,9 @@ final class JoinRewrite implements Rewrite {
 
   @Override
   public Object rewrite(Object stage, Query query) {
+    if (!Nodes.hasJoin(stage)) {
+      return stage;
+    }
     return Position.changed(stage, query.safety, (operator, position) -> rejoined(operator, position, query));
   }
 

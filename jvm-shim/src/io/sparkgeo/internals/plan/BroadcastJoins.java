@@ -9,8 +9,6 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
-import org.apache.spark.sql.catalyst.expressions.Expression;
-import org.apache.spark.sql.catalyst.expressions.RowOrdering$;
 import org.apache.spark.sql.catalyst.plans.physical.HashPartitioning;
 import org.apache.spark.sql.catalyst.plans.physical.SinglePartition$;
 import org.apache.spark.sql.execution.FilterExec;
@@ -206,8 +204,7 @@ public final class BroadcastJoins {
         && !((BroadcastHashJoinExec) join).isNullAwareAntiJoin()
         && ((BroadcastQueryStageExec) tableOf(join)).plan() == exchangeOf(join)
         && !canFail(join)
-        && Joins.keysOf(join, 0).stream()
-            .allMatch(key -> RowOrdering$.MODULE$.isOrderable(((Expression) key).dataType()));
+        && Columns.areOrderable(Joins.keysOf(join, 0));
   }
 
   private boolean mustFollow(Object join, Object earlier) {

@@ -10,6 +10,7 @@ public final class Callers {
   /** These ask for the RDD, but only to pass its rows to the user in order. */
   private static final Pattern STREAMS_ROWS =
       Pattern.compile("collectAsArrowToPython|processAsArrowBatches|executeToIterator");
+  private static final Pattern RUNS_SUBQUERY = Pattern.compile("\\.(Subquery(Broadcast)?|BroadcastExchange)Exec$");
 
   private final StackTraceElement[] frames = new Throwable().getStackTrace();
 
@@ -24,6 +25,11 @@ public final class Callers {
       }
     }
     return false;
+  }
+
+  /** Whether the plan that is being run is a subquery's. */
+  boolean runSubquery() {
+    return Arrays.stream(frames).anyMatch(frame -> RUNS_SUBQUERY.matcher(frame.getClassName()).find());
   }
 
   /** Whether a Dataset is becoming an RDD. A source may do that in the middle of another query. */

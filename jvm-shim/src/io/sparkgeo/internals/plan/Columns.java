@@ -6,6 +6,8 @@ import java.util.Set;
 import java.util.stream.Collectors;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.ExprId;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.RowOrdering$;
 import org.apache.spark.sql.execution.ProjectExec;
 
 /** A set of columns. Spark tells two apart by their ids alone. */
@@ -24,6 +26,10 @@ final class Columns {
   /** Returns a nominal size, as in a shuffle's rows, where each field takes eight bytes at least. */
   static int rowBytes(List<Object> columns) {
     return columns.stream().mapToInt(one -> Math.max(8, ((Attribute) one).dataType().defaultSize())).sum();
+  }
+
+  static boolean areOrderable(List<Object> expressions) {
+    return expressions.stream().allMatch(one -> RowOrdering$.MODULE$.isOrderable(((Expression) one).dataType()));
   }
 
   /** Whether an operator only leaves columns out. */

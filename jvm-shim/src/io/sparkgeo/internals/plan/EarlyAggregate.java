@@ -40,7 +40,7 @@ final class EarlyAggregate {
             .allMatch(expression -> ((AggregateExpression) expression).mode() == Partial$.MODULE$);
   }
 
-  /** Returns null unless that is exactly equivalent. The path has only projections and broadcast joins below its top. */
+  /** Returns null unless that is exactly equivalent. Below its top, the path has projections and broadcast joins. */
   static EarlyAggregate of(List<Object> path, Object join, int side) {
     if (path.isEmpty() || !Joins.typeOf(join).equals("Inner")) {
       return null;
@@ -60,7 +60,9 @@ final class EarlyAggregate {
       }
       used.add(computed);
     }
-    return new EarlyAggregate(path, used.among(columns));
+    List<Object> keys = used.among(columns);
+    // A hash aggregate sorts its keys when it spills.
+    return Columns.areOrderable(keys) ? new EarlyAggregate(path, keys) : null;
   }
 
   /** It now also sees the rows that have no match. */

@@ -50,8 +50,10 @@ final class Joins {
   }
 
   /** Returns a sort-merge join of inputs that are partitioned alike, with their sorts. */
-  static Object sortMerge(List<Object> leftKeys, List<Object> rightKeys, Object type, Object condition, List<Object> inputs) {
-    Object join = Nodes.create(SortMergeJoinExec.class, leftKeys, rightKeys, type, condition, inputs.get(0), inputs.get(1));
+  static Object sortMerge(
+      List<Object> leftKeys, List<Object> rightKeys, Object type, Object condition, List<Object> inputs) {
+    Object join =
+        Nodes.create(SortMergeJoinExec.class, leftKeys, rightKeys, type, condition, inputs.get(0), inputs.get(1));
     List<Object> sorts = Nodes.partsOf(join, "requiredChildOrdering");
     for (int side = 0; side < 2; side++) {
       sorts.set(side, Nodes.create(SortExec.class, sorts.get(side), false, inputs.get(side)));

@@ -26,9 +26,13 @@ final class KeyFilter {
 
   private KeyFilter() {}
 
-  /** Equal keys have the same hash only if they have the same type. */
+  /**
+   * Equal keys have the same hash only if they have the same type. Subqueries share a few threads, so those that
+   * each waited for a filter of their own could leave none to build one.
+   */
   static boolean suits(Object join) {
-    return SQLConf.get().getConfString("spark.sql.optimizer.runtime.bloomFilter.enabled").trim().equalsIgnoreCase("true")
+    return SQLConf.get().runtimeFilterBloomFilterEnabled()
+        && !new Callers().runSubquery()
         && typesOf(Joins.keysOf(join, 0)).equals(typesOf(Joins.keysOf(join, 1)));
   }
 

@@ -40,6 +40,10 @@ public final class Nodes {
     return Reflect.list(Reflect.call(node, getter), Object.class);
   }
 
+  public static boolean hasJoin(Object plan) {
+    return kindOf(plan).endsWith("JoinExec") || childrenOf(plan).stream().anyMatch(Nodes::hasJoin);
+  }
+
   /** Applies a change to each node of a stage, children first. Earlier stages are its leaves. */
   public static Object changed(Object plan, UnaryOperator<Object> change) {
     List<Object> children = childrenOf(plan);

@@ -62,7 +62,8 @@ public final class ShuffleJoin {
     }
     WrittenShuffle[] sides = Nodes.childrenOf(join).stream().map(WrittenShuffle::at).toArray(WrittenShuffle[]::new);
     boolean isKnown =
-        Arrays.stream(sides).allMatch(side -> side != null && side.stage.outputPartitioning() instanceof HashPartitioning);
+        Arrays.stream(sides)
+            .allMatch(side -> side != null && side.stage.outputPartitioning() instanceof HashPartitioning);
     return isKnown ? new ShuffleJoin(path, join, sides, position) : null;
   }
 
@@ -139,7 +140,8 @@ public final class ShuffleJoin {
   public double matchedShare(int side, int reducer, long waitMs) throws LeftToSpark, InterruptedException {
     List<Object> reads = Arrays.asList(sides[side].readReducer(reducer), sides[1 - side].readReducer(reducer));
     Object matched =
-        Joins.sortMerge(Joins.keysOf(join, side), Joins.keysOf(join, 1 - side), LeftSemi$.MODULE$, Option.empty(), reads);
+        Joins.sortMerge(
+            Joins.keysOf(join, side), Joins.keysOf(join, 1 - side), LeftSemi$.MODULE$, Option.empty(), reads);
     return sides[side].keptShare(matched, new int[] {reducer, reducer + 1}, waitMs);
   }
 

@@ -60,7 +60,9 @@ public final class WrittenShuffle {
     }
     ShuffleQueryStageExec stage = (ShuffleQueryStageExec) input;
     boolean isWritten =
-        stage.shuffle().getClass() == ShuffleExchangeExec.class && stage.isMaterialized() && stage.mapStats().isDefined();
+        stage.shuffle().getClass() == ShuffleExchangeExec.class
+            && stage.isMaterialized()
+            && stage.mapStats().isDefined();
     return isWritten ? new WrittenShuffle(sort, read, stage) : null;
   }
 
@@ -97,7 +99,8 @@ public final class WrittenShuffle {
   /** Returns an exchange that partitions these rows as this shuffle does. */
   ShuffleExchangeExec exchangeOf(Object rows) {
     return (ShuffleExchangeExec)
-        Nodes.copy(stage.shuffle(), "outputPartitioning", stage.outputPartitioning(), "child", AddedStages.compiled(rows));
+        Nodes.copy(
+            stage.shuffle(), "outputPartitioning", stage.outputPartitioning(), "child", AddedStages.compiled(rows));
   }
 
   /** Returns the operator's input, with another exchange in place of this shuffle's. */
