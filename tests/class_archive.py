@@ -26,6 +26,10 @@ def _load_classes():
     table = spark.read.parquet("table")
     table.join(table.groupBy("key").count(), "key").groupBy("key").sum().orderBy("key").collect()
     spark.sparkContext.range(9, numSlices=2).keyBy(str).groupByKey().count()
+    # Spark's launcher puts one jar before the others, and the archive holds only for the same order.
+    entries = spark._jvm.System.getProperty("java.class.path").split(os.pathsep)
+    jars = [one for one in entries if one.endswith(".jar")]
+    Path("options").write_text(f'-cp "{os.pathsep.join(jars)}"')
 
 
 def _write():
@@ -43,7 +47,7 @@ def _write():
         dump = [java, "-Xshare:dump", "-XX:SharedClassListFile=classes", f"-XX:SharedArchiveFile={ARCHIVE}"]
         for command in (
             [*submit, "-XX:DumpLoadedClassList=classes", Path(__file__).resolve(), "load"],
-            [*dump, "-Xmx2g", "-cp", spark_home() / "jars" / "*"],
+            [*dump, "-Xmx2g", "@options"],
         ):
             done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
             if done.returncode:

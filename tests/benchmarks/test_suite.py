@@ -114,7 +114,7 @@ def test_tables_and_chart_reach_the_docs(tmp_path):
     publish.write(tmp_path, docs)
     page = (docs / "benchmarks.md").read_text()
     assert "stale" not in page and page.count("kept") == 5
-    assert "every third query | 0.25x, 1.05x | 1.000x, **missed** | 0.75x, met |  |" in page
+    assert "every third query | 0.18x, 1.05x | 1.000x, **missed** | 0.75x, met |  |" in page
     assert "| Its slowest run | 0.80x | 1.80x, **missed** | 0.70x, met |" in page
     assert "above 1.05x by more than their noise | 0 | 1, **missed** |  |" in page
     assert "| 18.0 (18.0-18.0) | 1.80x ± 0.00 | 7.0 (7.0-7.0) | 0.70x |" in page

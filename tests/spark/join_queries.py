@@ -8,9 +8,8 @@ SHUFFLED = {"spark.sql.autoBroadcastJoinThreshold": "-1", "spark.sql.shuffle.par
 PATIENT = {"spark.sql.broadcastTimeout": "1000000"}
 FEW = "(select nullif(id, 49) as k, word as w, amount as v from facts where id < 60)"
 #: Spark's estimates of a join's size are huge, and these rows are too wide for it to broadcast them later.
-_WIDE_LARGE = (
-    "(select wide, amount, price, repeat(ifnull(word, 'x'), 90) p from facts join labels on small = code)"
-)
+_WIDE_LARGE = """(select wide, amount, price, repeat(ifnull(word, 'x'), 90) || md5(string(id)) as p
+                  from facts join labels on small = code)"""
 _WIDE_SMALL = """(select nullif(id, 49) as k, repeat(ifnull(word, 'x'), {}) as q
                   from facts join labels on small = code where id < 900)"""
 

@@ -81,7 +81,7 @@ def test_a_side_above_sparks_threshold_is_broadcast(twins, kind):
     [
         ("/*+ merge(y) */", PATIENT, "has a hint"),
         ("", PATIENT | {"spark.sql.autoBroadcastJoinThreshold": "10m"}, "a setting rules out a broadcast"),
-        ("", {"spark.sql.broadcastTimeout": "60"}, "spark.sql.broadcastTimeout"),
+        ("", {"spark.sql.broadcastTimeout": "10"}, "spark.sql.broadcastTimeout"),
     ],
 )
 def test_what_the_user_has_said_wins(twins, hint, settings, reason):

@@ -52,7 +52,7 @@ def unusual(tmp_path_factory, engine):
     source = Path(__file__).with_name("CountingExtension.java")
     subprocess.run(["javac", "-proc:none", "-nowarn", "-cp", jars, "-d", classes, source], check=True)
     conf = {
-        "spark.io.compression.codec": "snappy",
+        "spark.io.compression.codec": "lz4",
         "spark.sql.extensions": "CountingExtension",
         "spark.driver.extraClassPath": str(classes),
         "spark.driver.memory": "512m",
@@ -76,7 +76,7 @@ def joined(rig, text, settings):
 
 def test_a_users_codec_and_extension_stay(unusual):
     rig, plan, rewrites = unusual
-    assert rig.call("rewrite_jobs:codecs") == {"broadcasts": "Snappy", "setting": "snappy"}
+    assert rig.call("rewrite_jobs:codecs") == {"broadcasts": "LZ4", "setting": "lz4"}
     assert rig.call("rewrite_jobs:stages_seen_by_extension") >= 2
     assert plan.count("Exchange") == 2
     assert [one["reason"] for one in rewrites if one["rewrite"] == "compression"] == [

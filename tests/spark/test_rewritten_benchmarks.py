@@ -66,4 +66,4 @@ def test_tpcds(plugin):
     tables = tpcds_workload.write_tables(plugin.testbed.storage, 0.05, SITES, files_per_site=4, deal_all=True)
     texts = tpcds_workload.texts()
     assert list(texts) == list(range(1, 100))
-    check(compare(plugin, tables, texts, {}), 5, 20, UNSAFE_TPCDS)
+    check(compare(plugin, tables, texts, {}), 5, 10, UNSAFE_TPCDS)

@@ -112,7 +112,10 @@ def test_local_reads_do_not_cross(testbed, app):
     result = app.call(
         "testbed_jobs:column_checksum", tables=[testbed.storage.uri(None, "rows")], column="payload"
     )
-    assert result.traffic_bytes.sum() < 0.05 * SITE_BYTES
+    # The driver's site also sends each job's code, to wherever Spark happens to run its tasks.
+    from_driver, *from_others = result.traffic_bytes
+    assert max(from_driver) < 0.05 * SITE_BYTES
+    assert sum(map(sum, from_others)) < 0.05 * SITE_BYTES
 
 
 @pytest.mark.parametrize(("column", "column_bytes"), [("payload", 992 * 2000), ("key", 8 * 2000)])
