@@ -24,11 +24,11 @@ _UNIQUE_KEYS = """
       select xxhash64(id) as key, sum(pmod(hash(id), 1000000000)) as total
       from range(0, 2400000, 1, 48) group by 1)"""
 
-#: A fifth of them, 400,000, are in the segment.
+#: A fifth of them, 400,000, are in the segment. With three columns they are over Spark's 10 MB.
 _CUSTOMERS = 2_000_000
-_JOIN = (
-    "select count(*), sum(hash(price, credit)) from orders join customers using (customer) where segment = 0"
-)
+_JOIN = """
+    select count(*), sum(hash(price, credit, region))
+    from orders join customers using (customer) where segment = 0"""
 
 Columns = Callable[[np.random.Generator, int], Mapping[str, object]]
 
@@ -71,7 +71,7 @@ def can_gain(testbed: Testbed) -> Work:
 
     def customers(draw: np.random.Generator, number: int) -> Mapping[str, object]:
         ids = np.arange(number, _CUSTOMERS, 9)
-        sizes = {"segment": 5, "credit": 2**37}
+        sizes = {"segment": 5, "region": 100, "credit": 2**37}
         return {"customer": ids} | {name: draw.integers(size, size=len(ids)) for name, size in sizes.items()}
 
     counts = {events: 120, names: 3, visits: 9, orders: 9, customers: 9}
