@@ -20,6 +20,9 @@ from sparkgeo.whatif.replay import replay
 pytestmark = [pytest.mark.spark, pytest.mark.one_spark]
 
 SITE_BYTES = 2_000_000
+#: Each stage's code and Hadoop's settings, about 45 kB, cross to wherever its tasks happen to run. An
+#: executor fetches them from any other that has them, so they can fall on any link. This allows for five.
+CODE_BYTES = 250_000
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +88,8 @@ def test_whatif_estimates_from_the_event_log_what_the_kernel_counted(testbed, ap
     before = estimate()
     counted = app.call("sparkgeo.testbed.workloads:sort", table=table, reducers=12).traffic_bytes
     estimated = (estimate() - before) * (1 - np.eye(3))
-    assert estimated == pytest.approx(counted, rel=0.15, abs=50_000)
+    assert estimated == pytest.approx(counted, rel=0.15, abs=CODE_BYTES)
+    assert estimated.sum() == pytest.approx(counted.sum(), rel=0.15)
 
 
 def test_concurrent_sorts_have_a_job_group_each(testbed, app):
@@ -112,10 +116,7 @@ def test_local_reads_do_not_cross(testbed, app):
     result = app.call(
         "testbed_jobs:column_checksum", tables=[testbed.storage.uri(None, "rows")], column="payload"
     )
-    # The driver's site also sends each job's code, to wherever Spark happens to run its tasks.
-    from_driver, *from_others = result.traffic_bytes
-    assert max(from_driver) < 0.05 * SITE_BYTES
-    assert sum(map(sum, from_others)) < 0.05 * SITE_BYTES
+    assert result.traffic_bytes.max() < CODE_BYTES
 
 
 @pytest.mark.parametrize(("column", "column_bytes"), [("payload", 992 * 2000), ("key", 8 * 2000)])
@@ -126,7 +127,7 @@ def test_a_remote_read_pulls_its_column_and_little_more(testbed, app, column, co
     values = [row[column] for row in read_rows(testbed, *testbed.topology.network.sites)]
     if column == "payload":
         assert result.value == sum(map(zlib.crc32, values))
-    assert 2 * column_bytes <= result.traffic_bytes.sum() < 2.1 * column_bytes + 100_000
+    assert 2 * column_bytes <= result.traffic_bytes.sum() < 2.1 * column_bytes + CODE_BYTES
 
 
 @pytest.mark.parametrize("scheme", ["site", "store"])
@@ -155,7 +156,7 @@ def test_a_store_gives_the_right_bytes_for_columns_near_and_far_apart(testbed, a
 def test_plain_files_are_free_everywhere(testbed, app):
     tables = [(testbed.storage.directory(site) / "rows").as_uri() for site in ("east", "west")]
     result = app.call("testbed_jobs:column_checksum", tables=tables, column="payload", in_one_task=True)
-    assert result.traffic_bytes.sum() < 0.05 * SITE_BYTES
+    assert result.traffic_bytes.sum() < CODE_BYTES
 
 
 def test_spark_can_write_to_a_site(testbed, app):
