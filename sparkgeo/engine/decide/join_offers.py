@@ -11,6 +11,7 @@ from sparkgeo.engine.protocol.facts import JoinSide
 from sparkgeo.engine.state.cluster import Cluster
 from sparkgeo.engine.state.stage_input import read_parts
 from sparkgeo.placement.rewrites.joins import broadcast, shuffled
+from sparkgeo.placement.rewrites.joins.ways import Verdict
 from sparkgeo.placement.rewrites.verdict import Conditions, Declined
 
 
@@ -80,9 +81,7 @@ def _side(side: JoinSide, cluster: Cluster) -> shuffled.Side:
     )
 
 
-def _answer(
-    advice: commands.Advice | None, reason: str, verdict: shuffled.Verdict | broadcast.Verdict
-) -> Answer:
+def _answer(advice: commands.Advice | None, reason: str, verdict: Verdict[object]) -> Answer:
     ways, chosen = verdict.ways, verdict.chosen
     saved_bytes = ways[0].cross_site_bytes - chosen.cross_site_bytes if advice and chosen else None
     return Answer(advice, reason, saved_bytes, isinstance(advice, commands.SampleSide), ways, chosen)

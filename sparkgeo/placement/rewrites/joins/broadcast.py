@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparkgeo.model.arrays import FloatArray
-from sparkgeo.placement.rewrites.joins.ways import Sketch, Way, best_of
+from sparkgeo.placement.rewrites.joins.ways import Sketch, Verdict, Way, best_of
 from sparkgeo.placement.rewrites.verdict import Conditions, Declined
 
 BROADCAST, AT_TABLE, SHUFFLE = "broadcast", "at the table's site", "shuffle"
@@ -48,15 +48,7 @@ class Split:
     partitions: int
 
 
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    change: Split | Declined
-    #: Spark's own comes first.
-    ways: list[Way]
-    chosen: Way | None
-
-
-def choose_split(chain: Chain, conditions: Conditions) -> Verdict:
+def choose_split(chain: Chain, conditions: Conditions) -> Verdict[Split]:
     driver, steps = conditions.driver, chain.steps
     if driver is None:
         return Verdict(Declined("the topology does not name the driver's site"), [], None)

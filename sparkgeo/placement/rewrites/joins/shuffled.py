@@ -7,11 +7,12 @@ reducer, if it could win.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from sparkgeo.model.arrays import FloatArray
-from sparkgeo.placement.rewrites.joins.ways import Sketch, Way, best_of, gains
+from sparkgeo.placement.rewrites.joins.ways import Sketch, Verdict, Way, best_of, gains
 from sparkgeo.placement.rewrites.map_groups import Group, Written
 from sparkgeo.placement.rewrites.verdict import Conditions, Declined
 
@@ -81,15 +82,7 @@ class Aggregate:
     groups: list[Group]
 
 
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    change: Sample | Broadcast | Filter | Aggregate | Declined
-    #: Spark's own comes first. For a sample, `chosen` is its way at its best.
-    ways: list[Way]
-    chosen: Way | None
-
-
-def choose_way(join: Join, conditions: Conditions) -> Verdict:
+def choose_way(join: Join, conditions: Conditions) -> Verdict[Sample | Broadcast | Filter | Aggregate]:
     if np.count_nonzero(conditions.slots) < 2:
         return Verdict(Declined("fewer than two sites have executors for it"), [], None)
     if not all(side.written.can_stay(conditions.slots) and side.rows for side in join.sides):
@@ -150,7 +143,7 @@ class _Options:
             return "a broadcast could take too much memory"
         if self._tuning.broadcast_margin * self._small_bytes.sum() > limits.result_bytes:
             return "a broadcast could exceed spark.driver.maxResultSize"
-        if self._tuning.broadcast_margin * self._built(Sketch(self._conditions))[1] > limits.timeout_s:
+        if self._tuning.broadcast_margin * self._built_s > limits.timeout_s:
             return "a broadcast could outlast spark.sql.broadcastTimeout"
         return ""
 
@@ -163,7 +156,7 @@ class _Options:
         sketch = Sketch(self._conditions)
         joined = sketch.stage(self._large_bytes)
         sent_bytes = self._small_bytes.sum() + self._tuning.sent_index_bytes_per_row * self._small.rows
-        sketch.broadcast(self._built(sketch)[0], joined, sent_bytes)
+        sketch.broadcast(self._build(sketch), joined, sent_bytes)
         if self._conditions.objective == "cost" and not self._join.is_aggregated:
             # A shuffle would have brought the rows together, and the rest of the query would cost nothing.
             sketch.shuffle({joined: self._large_bytes.sum()})
@@ -203,8 +196,9 @@ class _Options:
         written, limits = self._large.written, self._join.limits
         tasks = written.task_counts(self._conditions)[self._large_bytes > 0].sum()
         cuts = written.cuts(math.ceil(tasks / np.count_nonzero(written.map_bytes)))
-        built_s = self._built(Sketch(self._conditions))[1]
-        wait_s = min(self._tuning.sample_wait_s + self._tuning.broadcast_margin * built_s, limits.timeout_s)
+        wait_s = min(
+            self._tuning.sample_wait_s + self._tuning.broadcast_margin * self._built_s, limits.timeout_s
+        )
         return Broadcast(
             1 - self._large_index, cuts, int(self._table_bytes()), int(self._room_bytes()), wait_s
         )
@@ -212,11 +206,16 @@ class _Options:
     def _groups(self, side: Side) -> list[Group]:
         return side.written.groups(side.written.task_counts(self._conditions))
 
-    def _built(self, sketch: Sketch) -> tuple[int, float]:
-        """Add the building of the table. Return the driver's stage, and when the sketch so far ends."""
+    @cached_property
+    def _built_s(self) -> float:
+        self._build(sketch := Sketch(self._conditions))
+        return sketch.way(BROADCAST).seconds
+
+    def _build(self, sketch: Sketch) -> int:
+        """Add the building of the table, and return the driver's stage."""
         driver = sketch.driver(self._small.rows / self._tuning.built_rows_per_s)
         sketch.send(sketch.stage(self._small_bytes, is_added=True), driver, self._small_bytes.sum())
-        return driver, sketch.way(BROADCAST).seconds
+        return driver
 
     def _table_bytes(self) -> float:
         """While its pages and its index double, it holds the old ones too."""

@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from sparkgeo.model.arrays import FloatArray
+from sparkgeo.model.arrays import FloatArray, IntArray
 from sparkgeo.model.dag import Dag, Edge
 from sparkgeo.model.tasks import NO_SITE
 from sparkgeo.placement.rewrites.broadcasts import broadcast_routes
-from sparkgeo.placement.rewrites.verdict import Conditions
+from sparkgeo.placement.rewrites.verdict import Conditions, Declined
 from sparkgeo.planners.dag.flows import Flow, Flows, ListSchedule, Reservations
 from sparkgeo.planners.shuffle import split_shuffle
+
+Change = TypeVar("Change", covariant=True)
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,14 @@ class Way:
     cross_site_bytes: float
     #: Without prices, every byte counts alike.
     cost: float
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict(Generic[Change]):
+    change: Change | Declined
+    #: Spark's own comes first. For a sample, `chosen` is its way at its best.
+    ways: list[Way]
+    chosen: Way | None
 
 
 class Sketch:
@@ -64,9 +76,8 @@ class Sketch:
     def broadcast(self, driver: int, user: int, size_bytes: float) -> None:
         conditions, sites = self._conditions, self._shares[user].nonzero()[0].tolist()
         copies = {site: self._at(site, 0.0) for site in sites}
-        relays = broadcast_routes(self._network, self._driver, conditions.objective, conditions.tuning).relays
         for site, copy in copies.items():
-            relay = int(relays[site]) if conditions.directs_broadcasts else NO_SITE
+            relay = int(self._relays[site]) if conditions.directs_broadcasts else NO_SITE
             # At worst each slot is an executor.
             count = 1 if conditions.directs_broadcasts else max(int(conditions.slots[site]), 1)
             self.send(copies.get(relay, driver), copy, count * size_bytes)
@@ -87,6 +98,11 @@ class Sketch:
         return Way(
             name, float(timetable.end_s), float(traffic_bytes.sum()), self._network.cost(traffic_bytes)
         )
+
+    @cached_property
+    def _relays(self) -> IntArray:
+        conditions = self._conditions
+        return broadcast_routes(self._network, self._driver, conditions.objective, conditions.tuning).relays
 
     def _at(self, site: int, run_s: float) -> int:
         return self._add(np.eye(len(self._network.sites))[site], run_s)
