@@ -11,18 +11,20 @@ QUICK = quick or not (spark or spark4 or slow)
 JAR := sparkgeo/sparkgeo.jar
 # Folders are listed too, so that removing a source file rebuilds the jar.
 JAR_SOURCES := $(shell find jvm-shim/src) jvm-shim/build_jar.py sparkgeo/settings.json sparkgeo/_version.py
+parts = $(patsubst %,build/platforms/%.classpath,$(1))
 PACKAGING := setup.cfg setup.py pyproject.toml
 
 # A Spark of the user's own would be used in place of the one installed here.
 unexport SPARK_HOME PYSPARK_DRIVER_PYTHON
 
-.PHONY: help demo test test-all test-spark bench soak lint docs jar jdk clean
+.PHONY: help demo test test-all test-spark test-platforms test-platforms-on test-platforms-ci bench soak lint docs jar jdk clean
 
 help:
 	@echo "make demo          run one job without and with the plugin"
 	@echo "make test          run the quick tests, on the newest Spark 4"
 	@echo "make test-all      run all tests, on Spark 4 and 3.5"
 	@echo "make test-spark    run the tests that need Spark on Spark 3.5, or SPARK=4.1, with the same jar"
+	@echo "make test-platforms  run the tests on YARN, HDFS, S3, Iceberg, Delta and a mock of Kubernetes"
 	@echo "make bench         run or resume the benchmark suite, or only SCENARIOS=sort"
 	@echo "make soak          run 2,000 queries with random faults"
 	@echo "make lint          check style, types, Java warnings and import layers"
@@ -42,6 +44,18 @@ test-all: test $(OTHER_VENV)/.archived
 
 test-spark: $(JAR) $(OTHER_VENV)/.archived
 	$(OTHER_VENV)/bin/python $(PYTEST) -m "spark$(if $(filter 4.%,$(SPARK)), or spark4)"
+
+# These are the newest Sparks that both Iceberg and Delta support.
+test-platforms:
+	$(MAKE) test-platforms-on SPARK=3.5
+	$(MAKE) test-platforms-on SPARK=4.1
+
+test-platforms-on: $(JAR) $(OTHER_VENV)/.archived \
+    $(call parts,hadoop kubernetes s3 s3a-$(SPARK) iceberg-$(SPARK) delta-$(SPARK))
+	tests/platforms/isolated $(OTHER_VENV)/bin/python $(PYTEST) tests/platforms
+
+test-platforms-ci: $(JAR) $(OTHER_VENV)/.archived $(call parts,hadoop iceberg-$(SPARK))
+	tests/platforms/isolated $(OTHER_VENV)/bin/python $(PYTEST) tests/platforms -m in_ci
 
 bench: $(JAR)
 	PATH="$(abspath $(VENV))/bin:$$PATH" $(VENV)/bin/python benchmarks/bench.py $(SCENARIOS) $(BENCH_ARGS)
@@ -67,6 +81,11 @@ clean:
 
 $(JAR): $(JAR_SOURCES) $(VENV)/.installed
 	$(VENV)/bin/python jvm-shim/build_jar.py
+
+build/platforms/%.classpath: tests/platforms/pom.xml
+	@command -v mvn >/dev/null || { echo "The platform tests need Maven: apt install maven" >&2; exit 1; }
+	mvn --batch-mode --quiet --file $< --activate-profiles $* dependency:build-classpath -Dmdep.outputFile=$(abspath $@)
+	touch $@
 
 %/.archived: %/.installed
 	$*/bin/python tests/class_archive.py

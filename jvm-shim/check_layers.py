@@ -18,7 +18,7 @@ from build_jar import PACKAGE, find_javac
 LAYERS = {
     "": [".", "driver executor testbed", "internals", "wire"],
     "driver": [".", "listen", "rewrite", "schedule", "report", "process sites", "protocol", "support"],
-    "internals": ["plan", "input graph", "storage", "scheduler", "residency", "sql", "."],
+    "internals": ["plan", "input graph", "storage files", "scheduler", "residency", "sql cluster", "."],
 }
 #: All of Spark that the other packages may use: its public and developer API.
 PUBLIC_CLASSES = re.compile(

@@ -12,13 +12,25 @@ from pathlib import Path
 from typing import Any
 
 from sparkgeo.model.errors import InputError
-from sparkgeo.model.units import parse_count, parse_fraction, parse_seconds, parse_size
+from sparkgeo.model.units import (
+    parse_bandwidth,
+    parse_count,
+    parse_fraction,
+    parse_price,
+    parse_seconds,
+    parse_size,
+)
 from sparkgeo.model.wording import closest, fold, printable, quote, suggest
 
 PREFIX = "spark.sparkgeo."
 #: Where `sparkgeo.policy` puts a query's settings. Spark SQL overwrites a local property with the session's
 #: setting of the same name, so these have names of their own.
 POLICY_PREFIX = "sparkgeo.policy."
+
+
+def is_auto(topology: object) -> bool:
+    """Whether a value of `topology` asks for the cluster's own sites. A file of that name is `./auto`."""
+    return isinstance(topology, str) and topology.strip().lower() == "auto"
 
 
 def _parse_sites(text: str) -> tuple[str, ...]:
@@ -33,6 +45,8 @@ _TYPES: dict[str, tuple[Callable[[str], Any], str]] = {
     "path": (str, "A file or directory."),
     "size": (parse_size, "`1 MB` (10^6 bytes), `1 MiB` or `1m` (2^20). A bare number is bytes."),
     "time": (parse_seconds, "`30ms`, `2s`, `5min`, `1h`. A bare number is seconds."),
+    "bandwidth": (parse_bandwidth, "`5 Gbit/s`, `200 MB/s`. A bare number is refused."),
+    "price": (parse_price, "`0.02`: per GB (10^9 bytes), in any one currency."),
     "fraction": (parse_fraction, "A number from 0 to 1."),
     "count": (parse_count, "A whole number."),
     "sites": (_parse_sites, "Site names, separated by commas."),

@@ -16,7 +16,7 @@ from sparkgeo.model.wording import printable
 EXIT_INFEASIBLE = 1
 EXIT_BAD_INPUT = 2
 
-_COMMANDS = ("bandwidth", "demo", "doctor", "jar", "plan", "report", "submit", "topology", "whatif")
+_COMMANDS = ("bandwidth", "bundle", "demo", "doctor", "jar", "plan", "report", "submit", "topology", "whatif")
 
 
 class _Commands(ModuleGroup):

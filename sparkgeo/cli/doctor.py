@@ -1,6 +1,7 @@
 """`sparkgeo doctor`."""
 
 import dataclasses
+import re
 import threading
 import time
 from collections.abc import Sequence
@@ -11,8 +12,11 @@ from sparkgeo.cli.output import counted, json_option, print_json, print_line
 from sparkgeo.inputs.topology.file import load_topology
 from sparkgeo.inputs.topology.host_names import HostNames
 from sparkgeo.launch.checks import Finding, check_installation
+from sparkgeo.launch.platform_checks import check_bundle, check_cluster
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.topology import Topology
+from sparkgeo.model.wording import quote
+from sparkgeo.settings import is_auto
 
 _LOOK_UP_S = 10.0
 
@@ -22,19 +26,35 @@ _LOOK_UP_S = 10.0
 @click.option("--topology", "topology_file", metavar="FILE", help="Check this topology too.")
 @click.option("--host", "more_hosts", metavar="HOST", multiple=True, help="The same as an argument.")
 @click.option("--python", metavar="PATH", help="The engine's interpreter, if you set spark.sparkgeo.python.")
+@click.option("--bundle", metavar="FILE", help="Check that this bundle runs on this machine.")
+@click.option(
+    "--master", metavar="URL", help="Check that `auto` can find sites on this cluster: yarn, or k8s://..."
+)
+@click.option("--service-account", metavar="NAMESPACE:NAME", help="The driver's account on Kubernetes.")
 @json_option
 def doctor(
     hosts: tuple[str, ...],
     topology_file: str | None,
     more_hosts: tuple[str, ...],
     python: str | None,
+    bundle: str | None,
+    master: str | None,
+    service_account: str | None,
     as_json: bool,
 ) -> None:
     """Check Java, Spark, the jar, Python and the topology. Also find the sites of HOSTS."""
     hosts += more_hosts
+    if is_auto(topology_file):
+        if not master:
+            raise InputError("`auto` takes its sites from a cluster. Add --master, as you give it to Spark.")
+        topology_file = None
+    if service_account and not re.fullmatch(r"[a-z0-9-]+:[a-z0-9.-]+", service_account):
+        raise InputError(f"--service-account {quote(service_account)}: write it as NAMESPACE:NAME.")
     if hosts and not topology_file:
         raise InputError("hosts can only be looked up in a topology. Add --topology FILE.")
     findings = check_installation(python)
+    findings += [check_bundle(bundle, python)] if bundle else []
+    findings += check_cluster(master, service_account) if master else []
     sites: dict[str, str | None] = {}
     if topology_file:
         try:

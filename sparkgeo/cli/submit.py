@@ -22,14 +22,15 @@ class _Verbatim(click.Command):
 @click.command(
     cls=_Verbatim,
     add_help_option=False,
-    options_metavar="--topology FILE [--dry-run] [SPARK-SUBMIT OPTIONS] APP [APP ARGUMENTS]",
+    options_metavar="--topology FILE|auto [--bundle FILE] [--dry-run] [SPARK-SUBMIT OPTIONS] APP [ARGUMENTS]",
 )
 @click.pass_context
 def submit(ctx: click.Context) -> None:
     """Run spark-submit with the plugin switched on.
 
-    Checks the topology, then adds the jar and the plugin to your own. With --dry-run, prints the command
-    and runs nothing. Everything after APP goes to the application unchanged.
+    Checks the topology, then adds the jar and the plugin to your own. In cluster mode it also ships the
+    topology and the bundle, which on YARN it makes if you give none. With --dry-run, prints the command and
+    runs nothing. Everything after APP goes to the application unchanged.
     """
     arguments = SubmitArguments.parse(ctx.args)
     if arguments.has("--help") or arguments.has("-h"):

@@ -17,9 +17,11 @@ from sparkgeo.cli.output import (
     write_atomically,
 )
 from sparkgeo.inputs.bandwidth.detect import read_measurements
+from sparkgeo.inputs.decision_log import looks_like_decision_log
 from sparkgeo.inputs.event_logs.events import EventLog, looks_like_event_log
 from sparkgeo.inputs.topology import writing
 from sparkgeo.inputs.topology.file import load_topology
+from sparkgeo.inputs.topology.found import found_topology
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.network import Network
 from sparkgeo.model.topology import Topology
@@ -51,9 +53,9 @@ def check(file: str, as_json: bool) -> None:
         ("from", "to", ">bandwidth", ">price per GB"),
         ((source, target, format_bandwidth(rate), f"{price:g}") for source, target, rate, price in links),
     )
-    if bare := sum(not (site.hosts or site.executors) for site in loaded.sites):
+    if bare := sum(not (site.hosts or site.zones or site.executors) for site in loaded.sites):
         print_line(
-            f"{counted(bare, 'site')} without `hosts` or `executors`: "
+            f"{counted(bare, 'site')} without `hosts`, `zones` or `executors`: "
             "only SPARKGEO_SITE can put an executor there."
         )
 
@@ -63,23 +65,13 @@ def check(file: str, as_json: bool) -> None:
 @click.option("--out", metavar="FILE", help="Write it here, and not to standard output.")
 @unit_option
 def init(files: tuple[str, ...], out: str | None, unit: str | None) -> None:
-    """Draft a topology from measurements, a Spark event log, or both."""
+    """Draft a topology from measurements, a Spark event log, or both.
+
+    From the decision log of an application that ran with `auto`, it saves the sites that were found.
+    """
     if out and os.path.lexists(out):
         raise InputError(f"{out}: it exists already. Remove it, or give another --out.")
-    logs = [file for file in files if looks_like_event_log(file)]
-    if len(logs) > 1:
-        raise InputError(f"{logs[0]} and {logs[1]} are both event logs. Give one.")
-    unit = checked_unit(unit)
-    text = writing.draft(
-        {file: read_measurements(file, unit) for file in files if file not in logs},
-        writing.sites_in_event_log(EventLog(logs[0])) if logs else [],
-        unit,
-        out and os.path.dirname(os.path.abspath(out)),
-    )
-    if "A GUESS" in text:
-        print_note(
-            "some bandwidths in the draft are guesses. Run `sparkgeo bandwidth measure` for the real ones."
-        )
+    text = _saved(files) or _draft(files, checked_unit(unit), out)
     if out:
         write_atomically(Path(out), text)
         print_note(f"wrote {out}")
@@ -94,6 +86,30 @@ def flatten(file: str) -> None:
     print_json(writing.as_document(load_topology(file)))
 
 
+def _saved(files: tuple[str, ...]) -> str | None:
+    logs = [file for file in files if looks_like_decision_log(file)]
+    if logs and len(files) > 1:
+        raise InputError(f"{logs[0]} is a decision log, which has a whole topology. Give it alone.")
+    return found_topology(logs[0]) if logs else None
+
+
+def _draft(files: tuple[str, ...], unit: str | None, out: str | None) -> str:
+    logs = [file for file in files if looks_like_event_log(file)]
+    if len(logs) > 1:
+        raise InputError(f"{logs[0]} and {logs[1]} are both event logs. Give one.")
+    text = writing.draft(
+        {file: read_measurements(file, unit) for file in files if file not in logs},
+        writing.sites_in_event_log(EventLog(logs[0])) if logs else [],
+        unit,
+        out and os.path.dirname(os.path.abspath(out)),
+    )
+    if "A GUESS" in text:
+        print_note(
+            "some bandwidths in the draft are guesses. Run `sparkgeo bandwidth measure` for the real ones."
+        )
+    return text
+
+
 def _links(network: Network) -> list[tuple[str, str, float, float]]:
     rates, prices = network.bytes_per_s.tolist(), network.price_per_gb.tolist()
     return [
@@ -106,7 +122,14 @@ def _print_sites(loaded: Topology) -> None:
     rows = (
         (
             site.name + " (driver)" * (index == loaded.driver),
-            ", ".join([*site.hosts, *(f"executor {executor}" for executor in site.executors), *site.paths]),
+            ", ".join(
+                [
+                    *site.hosts,
+                    *(f"zone {zone}" for zone in site.zones),
+                    *(f"executor {executor}" for executor in site.executors),
+                    *site.paths,
+                ]
+            ),
             "" if site.slots is None else str(site.slots),
             format_bandwidth(loaded.network.uplink_bytes_per_s[index]),
             format_bandwidth(loaded.network.downlink_bytes_per_s[index]),

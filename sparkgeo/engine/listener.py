@@ -39,8 +39,10 @@ class Listener:
             self._accounts.note(event)
         match event:
             case events.DriverAdded():
-                cluster.driver_host = event.host
+                cluster.driver = event
                 self._send_routes()
+            case events.HostZones():
+                cluster.executors.hosts.note_zones(event.zones)
             case events.ExecutorAdded():
                 self._on_executor(event)
             case events.ExecutorRemoved():
@@ -94,6 +96,9 @@ class Listener:
         for stage_id in list(self._cluster.stages):
             self.handle(events.StageEnd(stage_id, succeeded=False, time_s=now_s))
         self._end_idle_queries(math.inf)
+        self.close()
+
+    def close(self) -> None:
         self._cluster.history.close()
 
     def _on_stage_event(self, stage: Stage, event: events.StageEvent) -> None:

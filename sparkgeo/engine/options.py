@@ -57,6 +57,9 @@ class Options:
     batch_window_s: float
     batch_queries: float
     stall_timeout_s: float
+    #: For every link, when the sites are found in the cluster.
+    auto_bytes_per_s: float
+    auto_price_per_gb: float
 
     @property
     def shim_wait_s(self) -> float:
@@ -78,6 +81,8 @@ class Options:
             or (_DEFAULT_BATCH_WINDOW_S if settings["batchQueries"] else 0),
             batch_queries=settings["batchQueries"] or math.inf,
             stall_timeout_s=settings["stallTimeout"],
+            auto_bytes_per_s=settings["auto.bandwidth"],
+            auto_price_per_gb=settings["auto.price"],
         )
 
 

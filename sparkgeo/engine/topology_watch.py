@@ -85,7 +85,7 @@ def pack(topology: Topology) -> str:
 def unpack(text: str) -> Topology:
     described, figures, driver = json.loads(text)
     sites = tuple(
-        Site(name, tuple(hosts), tuple(executors), tuple(paths), slots)
-        for name, hosts, executors, paths, slots in described
+        Site(name, tuple(hosts), tuple(executors), tuple(paths), slots, tuple(zones))
+        for name, hosts, executors, paths, slots, zones in described
     )
     return Topology(sites, Network(tuple(site.name for site in sites), *map(np.array, figures)), driver)

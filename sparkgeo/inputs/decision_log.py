@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -20,6 +21,18 @@ FORMAT_VERSION = 1
 _MAX_LINE_CHARS = 64_000_000
 
 _log = logging.getLogger(__name__)
+
+
+def looks_like_decision_log(path: FilePath) -> bool:
+    """A folder counts only if it has nothing else: the event log's has one of these inside it."""
+    given = Path(os.path.expanduser(path))
+    try:
+        if given.is_dir():
+            return {entry.suffix for entry in given.glob("[!.]*")} == {".jsonl"}
+        with given.open("rb") as file:
+            return bool(re.search(rb'"type"\s*:\s*"application"', file.read(400).replace(b"\x00", b"")))
+    except (OSError, ValueError):
+        return False
 
 
 def find_log(path: FilePath) -> Path:

@@ -26,6 +26,7 @@ _OPTION_OF = {
     "spark.files": "--files",
     "spark.jars": "--jars",
     "spark.jars.packages": "--packages",
+    "spark.master": "--master",
     "spark.remote": "--remote",
     "spark.submit.deployMode": "--deploy-mode",
 }

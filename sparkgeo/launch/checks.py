@@ -34,7 +34,9 @@ def check_installation(python: str | None) -> list[Finding]:
     return [_check_java(spark_version), spark, _check_jar(), _check_engine(python)]
 
 
-def _output(argv: Sequence[str], variables: Mapping[str, str] | None = None) -> str:
+def output_of(
+    argv: Sequence[str], variables: Mapping[str, str] | None = None, statuses: Sequence[int] = (0,)
+) -> str:
     """Raises InputError with the command's last words if it fails."""
     try:
         done = subprocess.run(
@@ -51,7 +53,7 @@ def _output(argv: Sequence[str], variables: Mapping[str, str] | None = None) -> 
     except subprocess.TimeoutExpired:
         raise InputError(f"{argv[0]} did not answer in {_TIMEOUT_S} s") from None
     output = (done.stderr + done.stdout).strip()
-    if done.returncode:
+    if done.returncode not in statuses:
         raise InputError(f"{argv[0]} failed ({output.splitlines()[-1] if output else done.returncode})")
     return output
 
@@ -62,7 +64,7 @@ def _check_java(spark_version: str) -> Finding:
     least = 8 if spark_version.startswith("3.") else 17
     cure = f"Install Java {least} or later, and set JAVA_HOME to it."
     try:
-        found = re.search(r'version "((?:1\.)?(\d+)[^"]*)"', _output([java, "-version"]))
+        found = re.search(r'version "((?:1\.)?(\d+)[^"]*)"', output_of([java, "-version"]))
     except InputError as error:
         return Finding("Java", "problem", f"{error}. {cure}")
     if not found or int(found[2]) < least:
@@ -73,7 +75,7 @@ def _check_java(spark_version: str) -> Finding:
 def _check_spark() -> tuple[Finding, str]:
     try:
         spark = find_spark()
-        output = _output([str(spark.spark_submit), "--version"], spark.environment)
+        output = output_of([str(spark.spark_submit), "--version"], spark.environment)
     except InputError as error:
         return Finding("Spark", "problem", str(error)), ""
     found = re.search(r"\\\s+version ((\d+)\.(\d+)\S*)", output)
@@ -113,7 +115,7 @@ def _check_engine(python: str | None) -> Finding:
     failures = []
     for candidate in [python] if python else dict.fromkeys(candidates):
         try:
-            version = _output([candidate, "-c", _ENGINE_PROBE], {"PYTHONSAFEPATH": "1"}).rpartition("\n")[2]
+            version = output_of([candidate, "-c", _ENGINE_PROBE], {"PYTHONSAFEPATH": "1"}).rpartition("\n")[2]
         except InputError as error:
             failures.append(str(error))
             continue

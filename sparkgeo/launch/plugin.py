@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sparkgeo.model.errors import InputError
-from sparkgeo.settings import PREFIX, parse_settings, unknown_settings
+from sparkgeo.settings import PREFIX, is_auto, parse_settings, unknown_settings
 
 if TYPE_CHECKING:
     from sparkgeo.model.topology import Topology
@@ -33,15 +33,17 @@ def jar_path() -> Path:
     return JAR
 
 
-def with_file(listed: str | None, path: Path) -> str:
-    """Return a comma-separated list of files with `path` in it.
+def with_file(listed: str | None, path: Path | str) -> str:
+    """Return a comma-separated list of files with `path`, or a URI, in it.
 
     A file of the same name counts as present: Spark refuses two, and the user's may be a copy on the cluster.
     """
     entries = _entries(listed)
-    if not any(Path(entry).name == path.name for entry in entries):
+    if not any(Path(entry).name == Path(path).name for entry in entries):
         # As a URI, these characters lose their meaning to Spark.
-        entries.append(path.as_uri() if set(str(path)) & set(",#%?") else str(path))
+        entries.append(
+            path.as_uri() if isinstance(path, Path) and set(str(path)) & set(",#%?") else str(path)
+        )
     return ",".join(entries)
 
 
@@ -57,35 +59,49 @@ def plugin_conf(
     Raises:
         InputError: the topology or a setting is bad, or the jar is missing.
     """
-    # Late, because it brings in numpy and `sparkgeo jar` is run for every submission.
-    from sparkgeo.inputs.topology.file import TopologyFile
-
-    file = TopologyFile(topology)
-    _check_settings(conf, file.topology())
-    # Links are not followed: mounted secrets and config maps point to targets that come and go.
-    path = Path(os.path.abspath(os.path.expanduser(topology)))
     added = {
         "spark.jars": with_file(conf.get("spark.jars"), jar_path()),
         "spark.plugins": ",".join(dict.fromkeys([*_entries(conf.get("spark.plugins")), PLUGIN_CLASS])),
-        PREFIX + "topology": path.name if cluster_mode else str(path),
     }
-    if cluster_mode and file.measurement_globs():
-        raise InputError(
-            f"{topology}: its measurement files would not reach a driver in the cluster. "
-            f"Run `sparkgeo topology flatten {topology} > flat.json`, and use that."
-        )
-    if cluster_mode:
-        added["spark.files"] = with_file(conf.get("spark.files"), path)
-    elif not conf.get(PREFIX + "python"):
+    if is_auto(topology):
+        _check_settings(conf, None)
+        added[PREFIX + "topology"] = "auto"
+    else:
+        added |= _topology_conf(conf, topology, cluster_mode)
+    if not cluster_mode and not conf.get(PREFIX + "python"):
         added[PREFIX + "python"] = sys.executable
     return added
 
 
-def _check_settings(conf: Mapping[str, str], topology: "Topology") -> None:
+def _topology_conf(
+    conf: Mapping[str, str], topology: str | os.PathLike[str], cluster_mode: bool
+) -> dict[str, str]:
+    # Late, because these bring in numpy and `sparkgeo jar` is run for every submission.
+    from sparkgeo.inputs.topology.file import TopologyFile
+
+    file = TopologyFile(topology)
+    loaded = file.topology()
+    _check_settings(conf, loaded)
+    # Links are not followed: mounted secrets and config maps point to targets that come and go.
+    path = Path(os.path.abspath(os.path.expanduser(topology)))
+    # A standalone cluster uploads nothing, so its workers must see the files where they are.
+    stays = file.measurement_globs() and conf.get("spark.master", "").startswith("spark:")
+    if not cluster_mode or stays:
+        return {PREFIX + "topology": str(path)}
+    if file.measurement_globs() or is_auto(path.name):
+        from sparkgeo.launch.shipping import flattened
+
+        path = flattened(loaded)
+    return {PREFIX + "topology": path.name, "spark.files": with_file(conf.get("spark.files"), path)}
+
+
+def _check_settings(conf: Mapping[str, str], topology: "Topology | None") -> None:
     """The engine says the same, but deep in Spark's log."""
     for warning in unknown_settings(conf):
         _log.warning("%s", warning)
     allowed, problems = parse_settings(conf)["allowedSites"] or (), []
+    if topology is None:
+        return
     for name in allowed:
         try:
             topology.site_named(name)

@@ -48,6 +48,11 @@ def parse_host_pattern(pattern: str) -> AddressRange | str:
     )
 
 
+def zone_key(zone: str) -> str:
+    """Return the form in which zones and racks are compared. Hadoop writes a rack with a leading slash."""
+    return zone.strip().lstrip("/").lower()
+
+
 def is_glob(name: str) -> bool:
     return any(char in name for char in "*?[")
 

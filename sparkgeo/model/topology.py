@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from sparkgeo.model.errors import InputError
-from sparkgeo.model.locations import HostSet, canonical_host, path_parts
+from sparkgeo.model.locations import HostSet, canonical_host, path_parts, zone_key
 from sparkgeo.model.network import Network
 from sparkgeo.model.wording import fold, quote, suggest
 
@@ -22,6 +22,8 @@ class Site:
     paths: tuple[str, ...] = ()
     #: For offline plans; a live cluster reports its own.
     slots: int | None = None
+    #: Kubernetes zones and Hadoop racks.
+    zones: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +46,15 @@ class Sites:
         return index
 
     def site_of(
-        self, hosts: str | Sequence[str] = (), executor_id: str | None = None, declared: str | None = None
+        self,
+        hosts: str | Sequence[str] = (),
+        executor_id: str | None = None,
+        declared: str | None = None,
+        zone: str | None = None,
     ) -> int | None:
         """Return the site of one machine or executor, or None. No name is looked up in DNS.
 
-        `declared` (its SPARKGEO_SITE) wins over `executor_id`, which wins over `hosts`: all the
+        `declared` (its SPARKGEO_SITE) wins over `executor_id`, then comes `zone`, and then `hosts`: all the
         names and addresses that the machine is known by. A short name matches a full one, and the
         reverse, only if nothing matches exactly.
 
@@ -62,6 +68,8 @@ class Sites:
                 raise InputError(f"SPARKGEO_SITE: {error}") from None
         if executor_id in self._site_of_executor:
             return self._site_of_executor[executor_id]
+        if zone and zone_key(zone) in self._site_of_zone:
+            return self._site_of_zone[zone_key(zone)]
         hosts = [hosts] if isinstance(hosts, str) else hosts
         known = [canonical_host(host) for host in hosts if host]
         found = [index for index, own in enumerate(self.host_sets) if any(host in own for host in known)] or [
@@ -90,6 +98,10 @@ class Sites:
     @cached_property
     def _site_of_executor(self) -> dict[str | None, int]:
         return {executor: index for index, site in enumerate(self.sites) for executor in site.executors}
+
+    @cached_property
+    def _site_of_zone(self) -> dict[str, int]:
+        return {zone_key(zone): index for index, site in enumerate(self.sites) for zone in site.zones}
 
     @cached_property
     def host_sets(self) -> list[HostSet]:

@@ -1,4 +1,6 @@
 import json
+import shlex
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -37,7 +39,7 @@ def test_a_file_with_no_result_is_bad_input(tmp_path):
     assert "no run or row gave a figure" in run("bandwidth", "read", "refused.json", status=2).stderr
 
 
-def test_a_draft_from_measurements_loads_and_flattens(tmp_path):
+def test_a_draft_from_measurements_loads_and_flattens(tmp_path, monkeypatch):
     (tmp_path / "conf").mkdir()
     run("topology", "init", "links[1].csv", "--out", "conf/t.toml")
     drafted = load_topology("conf/t.toml")
@@ -52,7 +54,11 @@ def test_a_draft_from_measurements_loads_and_flattens(tmp_path):
         as_document(load_topology("flat.json")) == as_document(drafted) == as_document(unpack(pack(drafted)))
     )
     submit = ["submit", "--dry-run", "--deploy-mode", "cluster", "--topology", "conf/t.toml", "app.py"]
-    assert "topology flatten" in run(*submit, status=2).stderr
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    words = shlex.split(run(*submit).stdout)
+    shipped = words[words.index("--files") + 1]
+    assert as_document(load_topology(shipped)) == as_document(drafted)
+    assert f"spark.sparkgeo.topology={Path(shipped).name}" in words
 
 
 def test_a_draft_from_an_event_log(tmp_path):

@@ -22,7 +22,18 @@ def run(*arguments, document=None):
 def test_version_and_help():
     assert run("--version").stdout == f"sparkgeo {sparkgeo.__version__}\n"
     listed = [line.split()[0] for line in run("--help").stdout.partition("Commands:\n")[2].splitlines()]
-    assert listed == ["bandwidth", "demo", "doctor", "jar", "plan", "report", "submit", "topology", "whatif"]
+    assert listed == [
+        "bandwidth",
+        "bundle",
+        "demo",
+        "doctor",
+        "jar",
+        "plan",
+        "report",
+        "submit",
+        "topology",
+        "whatif",
+    ]
 
 
 def test_jar():

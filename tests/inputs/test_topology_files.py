@@ -33,7 +33,9 @@ def claims(key, east, west):
 def test_every_key():
     topology = load_topology(CONF / "two-sites.toml")
     network = topology.network
-    assert topology.sites[1] == Site("cloud", ("*.use1.example.internal",), (), ("s3a://logs-us/",), 16)
+    assert topology.sites[1] == Site(
+        "cloud", ("*.use1.example.internal",), (), ("s3a://logs-us/",), 16, ("us-east-1a", "/rack7")
+    )
     assert (topology.driver, topology.sites[0].executors) == (0, ("0", "1"))
     assert network.bytes_per_s.tolist() == [[math.inf, 12.5e6], [50e6, math.inf]]
     assert network.price_per_gb.tolist() == [[0, 0], [0.09, 0]]

@@ -52,7 +52,7 @@ def answer(offer: Offer, cluster: Cluster, options: Options, outbox: Outbox) -> 
 
 
 def _conditions(offer: Offer, cluster: Cluster, options: Options, outbox: Outbox) -> Conditions:
-    slots, driver, may_use_driver = cluster.executors.cpus(), cluster.topology.driver, True
+    slots, driver, may_use_driver = cluster.executors.cpus(), cluster.stated_driver_site, True
     if offer.query.allowed_sites is not None:
         allowed = allowed_sites(offer.query.allowed_sites, cluster.topology, outbox.warn_once)
         slots, may_use_driver = slots * allowed, driver is not None and bool(allowed[driver])

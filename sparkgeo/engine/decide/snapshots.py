@@ -26,7 +26,7 @@ def snapshot_of(
     return Snapshot(
         now_s=now_s,
         network=cluster.network,
-        driver=cluster.topology.driver,
+        driver=cluster.stated_driver_site,
         slots=slots,
         awaited_in_s=np.array([expected_in_s(stages, site, now_s) for site in range(len(slots))]),
         link_busy_s=cluster.links.busy_s(now_s),
@@ -52,7 +52,7 @@ def query_snapshot_of(stage: Stage, has_slots: BoolArray, cluster: Cluster) -> Q
     folders = {folder for node in past for source in node.sources for folder in source.folders}
     return QuerySnapshot(
         network=cluster.network,
-        driver=cluster.topology.driver,
+        driver=cluster.stated_driver_site,
         has_slots=has_slots,
         cpus=cluster.executors.cpus(),
         others_work_bytes=cluster.queries.work_bytes_besides(stage.query),

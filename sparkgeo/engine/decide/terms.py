@@ -19,7 +19,7 @@ from sparkgeo.engine.protocol.commands import (
     SiteRule,
     Sites,
 )
-from sparkgeo.model.locations import is_glob
+from sparkgeo.model.locations import is_glob, zone_key
 from sparkgeo.model.network import Network
 from sparkgeo.model.tasks import Objective
 from sparkgeo.model.topology import Topology
@@ -89,17 +89,19 @@ def _for_each_objective(
     return [*rules, rule(None, None, options.goal.objective)]
 
 
-def site_rules(topology: Topology) -> Sites:
+def site_rules(topology: Topology, *, is_open: bool = False) -> Sites:
     return Sites(
         [
             SiteRule(
                 name=site.name,
                 executors=list(site.executors),
+                zones=[zone_key(zone) for zone in site.zones],
                 host_names=[name for name in hosts.names if not is_glob(name)],
                 globs=[name for name in hosts.names if is_glob(name) and "[" not in name],
                 wider_globs=[re.sub(r"\[.*\]|\[", "*", name) for name in hosts.names if "[" in name],
                 ranges=[AddressRange(len(own[0].packed), int(own[0]), int(own[-1])) for own in hosts.ranges],
             )
             for site, hosts in zip(topology.sites, topology.host_sets, strict=True)
-        ]
+        ],
+        is_open,
     )

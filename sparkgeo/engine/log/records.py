@@ -34,6 +34,7 @@ def topology(source: Topology) -> Record:
         "sites": network.sites,
         "bytes_per_second": [[_finite(rate) for rate in row] for row in network.bytes_per_s],
         "price_per_gb": network.price_per_gb.tolist(),
+        "zones": [site.zones for site in source.sites],
     }
 
 

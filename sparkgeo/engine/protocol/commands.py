@@ -19,6 +19,8 @@ class SiteRule(Part):
 
     name: str
     executors: list[str]
+    #: In lower case.
+    zones: list[str]
     host_names: list[str]
     globs: list[str]
     #: Java reads character classes differently, so it gets a wider form of those globs, which only vetoes.
@@ -30,6 +32,8 @@ class Sites(Command):
     """Lets residency hold for executors that join while there is no engine."""
 
     sites: list[SiteRule]
+    #: Whether every zone is a site of its own name, so that more may appear.
+    is_open: bool
 
 
 class GoodTopology(Command):
@@ -71,6 +75,12 @@ class Ready(Command):
     enforce: bool
     decision_timeout_s: float
     stall_timeout_s: float
+
+
+class Standby(Command):
+    """Too few sites are known. Until `Ready`, stages go to Spark and the engine hears only of machines."""
+
+    reason: str
 
 
 class Restart(Command):

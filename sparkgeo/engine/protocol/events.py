@@ -12,6 +12,7 @@ from sparkgeo.engine.protocol.facts import (
     Sample,
     StageFacts,
     TableLimits,
+    Zone,
 )
 from sparkgeo.engine.protocol.message import Message
 
@@ -22,7 +23,17 @@ class Event(Message, kw_only=True):
 
 
 class DriverAdded(Event):
+    """Sent again once its zone is known."""
+
     host: str
+    declared_site: str | None = None
+    zone: Zone | None = None
+
+
+class HostZones(Event):
+    """Comes before an input table that has hosts without executors."""
+
+    zones: dict[str, Zone]
 
 
 class ExecutorAdded(Event):
@@ -32,6 +43,8 @@ class ExecutorAdded(Event):
     #: Its `cpus`, and any custom resource.
     resources: dict[str, int]
     declared_site: str | None
+    #: None unless the topology has a use for it.
+    zone: Zone | None = None
 
 
 class ExecutorRemoved(Event):
@@ -184,6 +197,7 @@ class StageEnd(StageEvent):
 
 AnyEvent = (
     DriverAdded
+    | HostZones
     | ExecutorAdded
     | ExecutorRemoved
     | Fetches

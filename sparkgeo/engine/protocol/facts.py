@@ -38,6 +38,15 @@ class QueryFacts(Part):
     allowed_sites: AllowedSites | None
 
 
+class Zone(Part):
+    """What the cluster manager says of where a machine is."""
+
+    #: The zone or rack; None if it is not known.
+    name: str | None
+    #: How it was found; or else why it was not, with the cure, in words that are the same for every machine.
+    detail: str
+
+
 class Origin(Part):
     kind: str
     sites: list[int]

@@ -23,7 +23,8 @@ class Greeting(Part):
 
     version: str
     settings: dict[str, str]
-    topology: str
+    #: The file, or None for `auto`.
+    topology: str | None
     #: What the last engine sent as `GoodTopology`.
     last_good_topology: str | None
     address: str

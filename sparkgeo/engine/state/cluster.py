@@ -3,6 +3,7 @@
 from sparkgeo.engine.learn.history import History
 from sparkgeo.engine.learn.link_rates import Link, LinkRates
 from sparkgeo.engine.options import Goal
+from sparkgeo.engine.protocol.events import DriverAdded
 from sparkgeo.engine.state.executors import Executors
 from sparkgeo.engine.state.queries import Queries
 from sparkgeo.engine.state.stage import Stage
@@ -25,17 +26,28 @@ class Cluster:
         self.links = LiveLinkQueues(topology.network)
         self.queries = Queries(default_goal)
         self.history = history
-        self.driver_host = ""
+        self.driver = DriverAdded("")
         self.stages: dict[str, Stage] = {}
         #: [site] The bytes that each recent shuffle's map tasks wrote, by the shuffle's number.
         self.shuffle_outputs: dict[int | None, FloatArray] = {}
 
     @property
-    def driver_site(self) -> int:
-        """Where the driver's bytes are counted. Plans go only by the site that the topology names."""
+    def stated_driver_site(self) -> int | None:
+        """The driver's site by the topology, its SPARKGEO_SITE or its zone. Plans go only by this."""
+        if self.topology.driver is not None:
+            return self.topology.driver
+        zone = self.driver.zone.name if self.driver.zone else None
         try:
-            named = self.topology.driver
-            site = self.topology.site_of(self.driver_host) if named is None else named
+            return self.topology.site_of(declared=self.driver.declared_site, zone=zone)
+        except InputError:
+            return None
+
+    @property
+    def driver_site(self) -> int:
+        """Where the driver's bytes are counted."""
+        try:
+            stated = self.stated_driver_site
+            site = self.topology.site_of(self.driver.host) if stated is None else stated
         except InputError:
             return NO_SITE
         return NO_SITE if site is None else site

@@ -39,6 +39,14 @@ class Executor:
         return int(amount / need + _ROUNDING_MARGIN)
 
 
+def _why_in_no_site(event: ExecutorAdded) -> str:
+    if event.zone is None:
+        return f"host {printable(event.host)} is in no site. Add it to a site's `hosts`."
+    if event.zone.name is None:
+        return f"an executor is in no site. {event.zone.detail}"
+    return f"zone {printable(event.zone.name)} is in no site. Add it to a site's `zones`."
+
+
 class Executors:
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
@@ -48,9 +56,10 @@ class Executors:
 
     def add(self, event: ExecutorAdded) -> Executor:
         """Add an executor, or update one that has since declared its site or been looked up."""
+        zone = event.zone.name if event.zone else None
         try:
-            site = self.hosts.site_of(event.host, event.id, event.declared_site)
-            problem = f"host {printable(event.host)} is in no site. Add it to a site's `hosts`."
+            site = self.hosts.site_of(event.host, event.id, event.declared_site, zone)
+            problem = _why_in_no_site(event)
         except InputError as error:
             site, problem = None, str(error)
         executor = Executor(NO_SITE, problem, event) if site is None else Executor(site, None, event)

@@ -4,7 +4,9 @@ import contextlib
 import queue
 import threading
 import time
+from collections.abc import Mapping
 
+from sparkgeo.engine.protocol.facts import Zone
 from sparkgeo.inputs.topology.host_names import HostNames
 from sparkgeo.model.topology import Topology
 
@@ -21,6 +23,7 @@ class Hosts:
         self._topology = topology
         self._names = HostNames(topology)
         self._known: dict[str, tuple[float, list[str]]] = {}
+        self._zones: dict[str, str | None] = {}
         self._questions: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._answers: queue.SimpleQueue[list[str]] = queue.SimpleQueue()
         self._threads = 0
@@ -29,15 +32,22 @@ class Hosts:
         #: The hosts that are being looked up.
         self.pending: set[str] = set()
 
-    def site_of(self, host: str, executor_id: str | None = None, declared: str | None = None) -> int | None:
+    def site_of(
+        self, host: str, executor_id: str | None = None, declared: str | None = None, zone: str | None = None
+    ) -> int | None:
         """Answer from what is known so far. Raises InputError as `Topology.site_of` does."""
-        site = self._topology.site_of((), executor_id, declared)
+        site = self._topology.site_of((), executor_id, declared, zone or self._zones.get(host))
         if site is not None:
             return site
         asked_s, names = self._known.get(host, (None, [host]))
         if asked_s is None or time.monotonic() - asked_s > _FRESH_S:
             self._look_up(host)
         return self._topology.site_of(names)
+
+    def note_zones(self, zones: Mapping[str, Zone]) -> None:
+        if len(self._zones) > _REMEMBERED_HOSTS:
+            self._zones.clear()
+        self._zones |= {host: zone.name for host, zone in zones.items()}
 
     def take_answered(self) -> set[str]:
         """Return the hosts whose look-up has ended since the last call."""

@@ -21,7 +21,7 @@ MAX_TOPOLOGY_BYTES = 8_000_000
 MAX_SITES = 500
 
 TOPOLOGY_KEYS = ("version", "driver", "sites", "defaults", "links", "measurements")
-_SITE_KEYS = ("hosts", "executors", "paths", "uplink", "downlink", "slots")
+_SITE_KEYS = ("hosts", "zones", "executors", "paths", "uplink", "downlink", "slots")
 _LINK_KEYS = ("from", "to", "bandwidth", "price", "both_ways")
 
 _log = logging.getLogger(__name__)

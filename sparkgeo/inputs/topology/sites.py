@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping
 
 from sparkgeo.inputs.text.nodes import Node
-from sparkgeo.model.locations import AddressRange, HostSet, is_glob, parse_host_pattern, path_parts
+from sparkgeo.model.locations import AddressRange, HostSet, is_glob, parse_host_pattern, path_parts, zone_key
 from sparkgeo.model.topology import Site
 from sparkgeo.model.units import parse_count
 from sparkgeo.model.wording import quote
@@ -18,7 +18,7 @@ _Claim = tuple[str, Node]
 
 def read_sites(fields_of_site: Mapping[str, Mapping[str, Node]]) -> tuple[Site, ...]:
     """Return the sites, given each one's keys."""
-    claims: dict[str, list[_Claim]] = {"hosts": [], "executors": [], "paths": []}
+    claims: dict[str, list[_Claim]] = {"hosts": [], "executors": [], "paths": [], "zones": []}
     sites = []
     for name, fields in fields_of_site.items():
         texts = {}
@@ -26,9 +26,12 @@ def read_sites(fields_of_site: Mapping[str, Mapping[str, Node]]) -> tuple[Site, 
             nodes = fields[key].items() if key in fields else []
             claimed += [(name, node) for node in nodes]
             texts[key] = tuple(node.text() for node in nodes)
-        sites.append(Site(name, texts["hosts"], texts["executors"], texts["paths"], _slots(fields)))
+        sites.append(
+            Site(name, texts["hosts"], texts["executors"], texts["paths"], _slots(fields), texts["zones"])
+        )
     _check_hosts(claims["hosts"])
     _check_distinct([(claim[1].text(), claim) for claim in claims["executors"]])
+    _check_distinct([(zone_key(claim[1].text()), claim) for claim in claims["zones"]])
     # One site's path may lie under another's: the longer wins.
     _check_distinct([(_path(claim[1]), claim) for claim in claims["paths"]])
     return tuple(sites)

@@ -32,7 +32,7 @@ def as_document(topology: Topology) -> dict[str, Any]:
     sites = {}
     for index, site in enumerate(topology.sites):
         caps = {"uplink": network.uplink_bytes_per_s[index], "downlink": network.downlink_bytes_per_s[index]}
-        lists = {"hosts": site.hosts, "executors": site.executors, "paths": site.paths}
+        lists = {"hosts": site.hosts, "zones": site.zones, "executors": site.executors, "paths": site.paths}
         sites[site.name] = {
             **{key: entries for key, entries in lists.items() if entries},
             **{key: _exact(cap) for key, cap in caps.items() if math.isfinite(cap)},
@@ -126,13 +126,10 @@ def draft(
         f"version = {FORMAT_VERSION}",
     ]
     for site in sites.sites:
-        lines += [
-            "",
-            f"[sites.{site.name if re.fullmatch(r'[A-Za-z0-9_-]+', site.name) else _quoted(site.name)}]",
-        ]
+        lines += ["", site_heading(site.name)]
         if site.slots is not None:
             lines += ["# Guessed from the executors' subnet or domain: an event log does not name zones."]
-        hosts = ", ".join(map(_quoted, site.hosts))
+        hosts = ", ".join(map(toml_text, site.hosts))
         lines += [
             f"hosts = [{hosts}]"
             if hosts
@@ -158,13 +155,17 @@ def draft(
             "",
             "[measurements]",
             "files = [",
-            *(f"  {_quoted(glob.escape(path))}," for path in paths),
+            *(f"  {toml_text(glob.escape(path))}," for path in paths),
             "]",
         ]
-        lines += [f"unit = {_quoted(unit)}"] if unit else []
+        lines += [f"unit = {toml_text(unit)}"] if unit else []
     return "\n".join(lines) + "\n"
 
 
-def _quoted(text: str) -> str:
+def site_heading(name: str) -> str:
+    return f"[sites.{name if re.fullmatch(r'[A-Za-z0-9_-]+', name) else toml_text(name)}]"
+
+
+def toml_text(text: str) -> str:
     """JSON's escapes are TOML's too, once nothing unprintable is left."""
     return json.dumps(printable(text), ensure_ascii=False)

@@ -5,6 +5,7 @@ import io.sparkgeo.driver.listen.ExecutorMessages;
 import io.sparkgeo.driver.listen.LinkTraffic;
 import io.sparkgeo.driver.process.EngineSupervisor;
 import io.sparkgeo.driver.process.EngineUser;
+import io.sparkgeo.driver.process.Interpreter;
 import io.sparkgeo.driver.process.Interpreters;
 import io.sparkgeo.driver.report.Counters;
 import io.sparkgeo.driver.report.DecisionLog;
@@ -16,6 +17,7 @@ import io.sparkgeo.driver.schedule.Coordinator;
 import io.sparkgeo.driver.schedule.Residency;
 import io.sparkgeo.driver.schedule.ResidencyBackstop;
 import io.sparkgeo.driver.schedule.Watchdog;
+import io.sparkgeo.driver.sites.Zones;
 import io.sparkgeo.driver.support.Daemons;
 import io.sparkgeo.driver.support.Settings;
 import io.sparkgeo.internals.Redaction;
@@ -50,6 +52,7 @@ public final class GeoDriverPlugin implements DriverPlugin {
   private JobRules rules;
   private Counters counters;
   private DecisionLog decisions;
+  private Zones zones;
   private Coordinator coordinator;
   private Rewriter rewriter;
   private LinkTraffic traffic;
@@ -64,13 +67,14 @@ public final class GeoDriverPlugin implements DriverPlugin {
     counters = new Counters(plugin.metricRegistry(), () -> coordinator.whyNoEngine() == null);
     Redaction redaction = Redaction.of(plugin.conf());
     decisions = new DecisionLog(counters, new RecordRedactor(redaction));
-    coordinator = new Coordinator(settings, decisions);
+    zones = new Zones(context);
+    coordinator = new Coordinator(settings, zones, decisions);
     rules = new JobRules(context);
     traffic = new LinkTraffic(coordinator);
     rewriter = new Rewriter(context, settings, rules, coordinator.executors, decisions);
     coordinator.beforeTasks = rewriter::instruct;
     messages = new ExecutorMessages(context, coordinator, rewriter, traffic);
-    List<String> interpreters = Interpreters.candidates(settings, plugin.conf());
+    List<Interpreter> interpreters = Interpreters.candidates(settings, plugin.conf());
     List<EngineUser> users = Arrays.asList(coordinator, rewriter);
     engine = new EngineSupervisor(settings, interpreters, users, counters.engineFailures::inc);
     engine.start();
@@ -146,6 +150,7 @@ public final class GeoDriverPlugin implements DriverPlugin {
       Thread.currentThread().interrupt();
     }
     coordinator.stop();
+    zones.stop();
   }
 
   private void standDown(Throwable cause) {

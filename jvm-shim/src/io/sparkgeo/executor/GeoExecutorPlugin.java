@@ -94,9 +94,7 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
 
   /** Waiting for the answer means that no task is offered before the driver knows. */
   private void greet() {
-    String given = System.getenv("SPARKGEO_SITE");
-    String site = given == null || given.trim().isEmpty() ? null : given.trim();
-    SiteDeclaration greeting = new SiteDeclaration(driver.executorID(), site);
+    SiteDeclaration greeting = new SiteDeclaration(driver.executorID(), SiteDeclaration.inEnvironment());
     try {
       int codecLevel;
       while ((codecLevel = (Integer) driver.ask(greeting)) == SiteDeclaration.CODEC_UNDECIDED) {

@@ -21,4 +21,10 @@ public final class SiteDeclaration implements Serializable {
     this.executorId = executorId;
     this.site = site;
   }
+
+  /** The site that this process declares, or null. */
+  public static String inEnvironment() {
+    String given = System.getenv("SPARKGEO_SITE");
+    return given == null || given.trim().isEmpty() ? null : given.trim();
+  }
 }

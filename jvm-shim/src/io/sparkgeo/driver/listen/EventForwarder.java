@@ -36,7 +36,6 @@ public final class EventForwarder extends SparkListener {
     Executor executor =
         new Executor(event.executorId(), info.executorHost(), info.resourceProfileId(), resources);
     coordinator.executors.add(executor);
-    coordinator.announceExecutor(executor.id);
   }
 
   @Override
@@ -44,15 +43,13 @@ public final class EventForwarder extends SparkListener {
     BlockManagerId server = event.blockManagerId();
     coordinator.executors.setPeer(server.executorId(), server.host() + ":" + server.port());
     if (server.isDriver()) {
-      coordinator.executors.driverHost = server.host();
-      coordinator.announceDriver();
+      coordinator.executors.addDriver(server.host());
     }
   }
 
   @Override
   public void onExecutorRemoved(SparkListenerExecutorRemoved event) {
     coordinator.executors.remove(event.executorId());
-    coordinator.post(new Event.ExecutorRemoved(event.executorId()));
   }
 
   @Override

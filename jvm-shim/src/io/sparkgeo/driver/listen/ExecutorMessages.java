@@ -33,7 +33,6 @@ public final class ExecutorMessages {
       int codecLevel = rewriter.codecLevel();
       if (codecLevel != SiteDeclaration.CODEC_UNDECIDED) {
         coordinator.executors.declare(declaration.executorId, declaration.site);
-        coordinator.announceExecutor(declaration.executorId);
       }
       return codecLevel;
     }

@@ -29,7 +29,7 @@ final class EngineProcess implements AutoCloseable {
   private volatile String lastOutput = "";
 
   /** Must be called on a daemon thread, which py4j's threads take after. */
-  EngineProcess(String python, Bridge bridge, Greeting greeting) throws IOException {
+  EngineProcess(Interpreter python, Bridge bridge, Greeting greeting) throws IOException {
     byte[] secret = new byte[32];
     new SecureRandom().nextBytes(secret);
     String token = Base64.getUrlEncoder().withoutPadding().encodeToString(secret);
@@ -39,7 +39,7 @@ final class EngineProcess implements AutoCloseable {
         new CallbackClient(
             0, loopback, token, 0, TimeUnit.SECONDS, SocketFactory.getDefault(), false, 0);
 
-    process = Interpreters.command(python, "sparkgeo.engine").redirectErrorStream(true).start();
+    process = python.command("sparkgeo.engine").redirectErrorStream(true).start();
     outputReader = Daemons.start("engine-output", this::readOutput);
     gateway =
         new GatewayServer.GatewayServerBuilder(bridge)

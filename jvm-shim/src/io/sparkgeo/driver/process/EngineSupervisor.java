@@ -31,21 +31,22 @@ public final class EngineSupervisor {
   private final long startTimeoutMs;
   private final CountDownLatch firstAnswer = new CountDownLatch(1);
   private final CountDownLatch stopping = new CountDownLatch(1);
-  private final List<String> interpreters;
+  private final List<Interpreter> interpreters;
   private Thread thread;
-  private volatile String interpreter;
+  private volatile Interpreter interpreter;
   private volatile boolean becameReady;
   private volatile boolean applicationStarted;
   private volatile String topologyError;
   private volatile long decisionTimeoutMs;
 
   public EngineSupervisor(
-      Settings settings, List<String> interpreters, List<EngineUser> users, Runnable onFailure) {
+      Settings settings, List<Interpreter> interpreters, List<EngineUser> users, Runnable onFailure) {
     this.users = users;
     this.onFailure = onFailure;
     interpreter = interpreters.get(0);
     this.interpreters = interpreters;
     startTimeoutMs = settings.milliseconds("startTimeout");
+    decisionTimeoutMs = startTimeoutMs;
     greeting = new Greeting(settings);
   }
 
@@ -71,7 +72,7 @@ public final class EngineSupervisor {
   }
 
   /** The one that was last tried. */
-  public String interpreter() {
+  public Interpreter interpreter() {
     return interpreter;
   }
 
@@ -120,7 +121,7 @@ public final class EngineSupervisor {
   private String runFirstThatStarts() throws InterruptedException {
     List<String> failures = new ArrayList<>();
     becameReady = false;
-    for (String python : interpreters) {
+    for (Interpreter python : interpreters) {
       interpreter = python;
       String ending = run(python);
       if (becameReady || stopping.getCount() == 0) {
@@ -128,12 +129,15 @@ public final class EngineSupervisor {
       }
       failures.add(python + " " + ending);
     }
-    return String.format(
-        "did not start: %s. Set %spython to an interpreter that has sparkgeo %s installed",
-        String.join("; ", failures), Settings.PREFIX, Settings.version());
+    String cure =
+        interpreter.hasBundle()
+            ? "Make a bundle that suits this machine with `sparkgeo bundle`, by sparkgeo %2$s"
+            : "Set %spython to an interpreter that has sparkgeo %s installed, or ship a bundle";
+    cure = String.format(cure, Settings.PREFIX, Settings.version());
+    return "did not start: " + String.join("; ", failures) + ". " + cure;
   }
 
-  private String run(String python) throws InterruptedException {
+  private String run(Interpreter python) throws InterruptedException {
     Bridge bridge = newBridge();
     try (EngineProcess engine = new EngineProcess(python, bridge, greeting)) {
       while (!engine.waitForExit(CHECK_MS)) {
@@ -164,6 +168,7 @@ public final class EngineSupervisor {
     Bridge bridge = new Bridge(commands);
     users.forEach(user -> user.takeCommands(commands));
     commands.on(Command.Ready.class, terms -> onReady(bridge, terms));
+    commands.on(Command.Standby.class, standby -> onStandby(bridge, standby.reason));
     commands.on(Command.GoodTopology.class, good -> greeting.lastGoodTopology = good.packed);
     commands.on(Command.Restart.class, unused -> bridge.close(RESTARTING));
     commands.on(Command.BadTopology.class, bad -> onBadTopology(bridge, bad.message));
@@ -174,6 +179,13 @@ public final class EngineSupervisor {
   private void onReady(Bridge bridge, Command.Ready terms) {
     users.forEach(user -> user.engineReady(bridge, terms));
     decisionTimeoutMs = terms.decisionTimeoutMs();
+    becameReady = true;
+    firstAnswer.countDown();
+  }
+
+  private void onStandby(Bridge bridge, String reason) {
+    users.forEach(user -> user.engineDown(reason));
+    users.forEach(user -> user.engineStandsBy(bridge));
     becameReady = true;
     firstAnswer.countDown();
   }

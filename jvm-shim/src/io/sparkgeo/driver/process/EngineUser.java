@@ -9,6 +9,10 @@ public interface EngineUser {
   /** Adds the commands that it carries out, for a new engine. */
   void takeCommands(CommandTable commands);
 
+  /** The engine runs, but wants to hear only of machines. It follows {@link #engineDown}. */
+  default void engineStandsBy(Bridge engine) {}
+
+  /** The same engine is ready again each time that it has found another site. */
   void engineReady(Bridge engine, Command.Ready terms);
 
   void engineDown(String reason);

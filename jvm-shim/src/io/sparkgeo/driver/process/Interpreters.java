@@ -13,10 +13,31 @@ import org.apache.spark.SparkConf;
 
 /** Finds the Python interpreters that might run the engine. */
 public final class Interpreters {
+  /** What `sparkgeo bundle` calls it. */
+  private static final String USUAL_BUNDLE = "sparkgeo-bundle.zip";
+
   private Interpreters() {}
 
+  /** A bundle that is named is the only choice. One that came with the application or the jar is the last. */
+  public static List<Interpreter> candidates(Settings settings, SparkConf conf) {
+    String named = settings.text("bundle");
+    File bundle = Settings.fileNamed(named == null ? USUAL_BUNDLE : named);
+    if (named == null && !bundle.exists() && jar() != null) {
+      bundle = new File(jar().getParentFile(), USUAL_BUNDLE);
+    }
+    List<String> pythons = pythons(settings, conf);
+    List<Interpreter> candidates = new ArrayList<>();
+    for (String python : named == null ? pythons : Collections.<String>emptyList()) {
+      candidates.add(new Interpreter(python, null));
+    }
+    for (String python : named != null || bundle.exists() ? pythons : Collections.<String>emptyList()) {
+      candidates.add(new Interpreter(python, bundle));
+    }
+    return candidates;
+  }
+
   /** The user's choice alone, if there is one; otherwise PySpark's, then the jar's own. */
-  public static List<String> candidates(Settings settings, SparkConf conf) {
+  private static List<String> pythons(Settings settings, SparkConf conf) {
     if (settings.text("python") != null) {
       return Collections.singletonList(settings.text("python"));
     }
@@ -32,24 +53,21 @@ public final class Interpreters {
     return new ArrayList<>(found);
   }
 
-  /** Returns the command that runs one of sparkgeo's modules, whatever is in the working directory. */
-  public static ProcessBuilder command(String python, String module) {
-    ProcessBuilder command = new ProcessBuilder(python, "-m", module);
-    command.environment().put("PYTHONSAFEPATH", "1");
-    command.environment().put("OPENBLAS_NUM_THREADS", "1");
-    return command;
-  }
-
   /** The interpreter of the environment that the jar was installed into, or null. */
   private static String besideJar() {
+    File folder = jar();
+    while (folder != null && !folder.getName().equals("site-packages")) {
+      folder = folder.getParentFile();
+    }
+    File python = new File(folder, "../../../bin/python3");
+    return folder != null && python.canExecute() ? python.toPath().normalize().toString() : null;
+  }
+
+  /** Null if it is not a file. */
+  private static File jar() {
     CodeSource source = Interpreters.class.getProtectionDomain().getCodeSource();
     try {
-      File folder = source == null ? null : new File(source.getLocation().toURI());
-      while (folder != null && !folder.getName().equals("site-packages")) {
-        folder = folder.getParentFile();
-      }
-      File python = new File(folder, "../../../bin/python3");
-      return folder != null && python.canExecute() ? python.toPath().normalize().toString() : null;
+      return source == null ? null : new File(source.getLocation().toURI());
     } catch (URISyntaxException | IllegalArgumentException notAFile) {
       return null;
     }

@@ -64,6 +64,11 @@ public final class Bridge {
     }
   }
 
+  /** For an engine that starts afresh, and is about to be told all that still matters. */
+  public void forgetEvents() {
+    events.removeIf(event -> !(event instanceof Event.Stop));
+  }
+
   public long silentMs() {
     return TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - lastCallNs);
   }

@@ -43,6 +43,7 @@ public abstract class Command {
   public static final class SiteRule {
     public String name;
     public List<String> executors;
+    public List<String> zones;
     public List<String> hostNames;
     public List<String> globs;
     public List<String> widerGlobs;
@@ -51,6 +52,7 @@ public abstract class Command {
 
   public static final class Sites extends Command {
     public List<SiteRule> sites;
+    public boolean isOpen;
   }
 
   public static final class GoodTopology extends Command {
@@ -109,6 +111,10 @@ public abstract class Command {
     public long stallTimeoutMs() {
       return Durations.toMs(stallTimeoutS);
     }
+  }
+
+  public static final class Standby extends Command {
+    public String reason;
   }
 
   public static final class Restart extends Command {}

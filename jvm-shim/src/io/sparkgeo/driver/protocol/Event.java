@@ -1,6 +1,7 @@
 package io.sparkgeo.driver.protocol;
 
 import io.sparkgeo.driver.support.Json;
+import io.sparkgeo.internals.cluster.Zone;
 import io.sparkgeo.internals.graph.Operator;
 import io.sparkgeo.internals.input.InputTable;
 import io.sparkgeo.internals.input.ParquetFooters.Sample;
@@ -43,9 +44,21 @@ public abstract class Event {
   @Urgent
   public static final class DriverAdded extends Event {
     public final String host;
+    public final String declaredSite;
+    public final Zone zone;
 
-    public DriverAdded(String host) {
+    public DriverAdded(String host, String declaredSite, Zone zone) {
       this.host = host;
+      this.declaredSite = declaredSite;
+      this.zone = zone;
+    }
+  }
+
+  public static final class HostZones extends Event {
+    public final Map<String, Zone> zones;
+
+    public HostZones(Map<String, Zone> zones) {
+      this.zones = zones;
     }
   }
 
@@ -56,14 +69,16 @@ public abstract class Event {
     public final int profile;
     public final Map<String, Integer> resources;
     public final String declaredSite;
+    public final Zone zone;
 
     public ExecutorAdded(
-        String id, String host, int profile, Map<String, Integer> resources, String declaredSite) {
+        String id, String host, int profile, Map<String, Integer> resources, String declaredSite, Zone zone) {
       this.id = id;
       this.host = host;
       this.profile = profile;
       this.resources = resources;
       this.declaredSite = declaredSite;
+      this.zone = zone;
     }
   }
 

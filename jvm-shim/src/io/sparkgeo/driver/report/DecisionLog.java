@@ -138,8 +138,11 @@ public final class DecisionLog {
     try (FSDataOutputStream out = SharedFiles.create(new Path(folder, name), isOurs, hadoop)) {
       for (String line = header; !line.equals(END); line = records.take()) {
         out.write((line + "\n").getBytes(UTF_8));
-        if (records.isEmpty()) {
+        // An object store has nothing to flush to, and warns of any attempt.
+        if (records.isEmpty() && out.hasCapability("hflush")) {
           out.hflush();
+        } else if (records.isEmpty()) {
+          out.flush();
         }
       }
     } catch (IOException | RuntimeException | InterruptedException e) {

@@ -4,7 +4,6 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import io.sparkgeo.driver.process.EngineSupervisor;
-import io.sparkgeo.driver.process.Interpreters;
 import io.sparkgeo.driver.support.Json;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -68,7 +67,7 @@ public final class GeoPage implements Supplier<String> {
     try {
       Files.write(input, String.join("\n", lines).getBytes(UTF_8));
       Process python =
-          Interpreters.command(engine.interpreter(), "sparkgeo.report.application")
+          engine.interpreter().command("sparkgeo.report.application")
               .redirectInput(input.toFile())
               .redirectOutput(output.toFile())
               .start();

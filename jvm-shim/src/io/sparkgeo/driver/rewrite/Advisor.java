@@ -7,6 +7,7 @@ import io.sparkgeo.driver.protocol.CommandTable;
 import io.sparkgeo.driver.protocol.Event;
 import io.sparkgeo.internals.scheduler.LeftToSpark;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutionException;
@@ -18,6 +19,8 @@ import java.util.concurrent.atomic.AtomicInteger;
 final class Advisor implements EngineUser {
   private final AtomicInteger offers = new AtomicInteger();
   private final Map<Integer, CompletableFuture<Command.Advice>> awaited = new ConcurrentHashMap<>();
+  /** Those that a query waits on. An engine that has found another site has dropped them. */
+  private final Set<Event.Offer> open = ConcurrentHashMap.newKeySet();
   /** Null while there is no engine. */
   private volatile Bridge engine;
   private volatile String whyNoEngine = "the engine has not started yet";
@@ -37,6 +40,7 @@ final class Advisor implements EngineUser {
     terms = ready;
     isLate = false;
     engine = bridge;
+    open.forEach(bridge::post);
   }
 
   @Override
@@ -71,6 +75,7 @@ final class Advisor implements EngineUser {
     offer.query = query.facts;
     CompletableFuture<Command.Advice> answer = new CompletableFuture<>();
     awaited.put(offer.offer, answer);
+    open.add(offer);
     try {
       Bridge asked = engine;
       if (asked == null || isLate) {
@@ -89,6 +94,7 @@ final class Advisor implements EngineUser {
       isLate = true;
       throw new LeftToSpark("the engine did not answer within " + terms.decisionTimeoutMs() + " ms");
     } finally {
+      open.remove(offer);
       awaited.remove(offer.offer);
     }
   }

@@ -7,6 +7,7 @@ import io.sparkgeo.driver.protocol.CommandTable;
 import io.sparkgeo.driver.protocol.Event;
 import io.sparkgeo.driver.report.DecisionLog;
 import io.sparkgeo.driver.sites.Executors;
+import io.sparkgeo.driver.sites.Zones;
 import io.sparkgeo.driver.support.Durations;
 import io.sparkgeo.driver.support.Settings;
 import io.sparkgeo.internals.input.Lineage;
@@ -31,7 +32,7 @@ import org.slf4j.LoggerFactory;
 public final class Coordinator implements StageObserver, EngineUser {
   private static final Logger LOG = LoggerFactory.getLogger(Coordinator.class);
 
-  public final Executors executors = new Executors();
+  public final Executors executors;
   /** Sees each stage before its first task starts. Set before the first stage. */
   public volatile Consumer<StageFacts> beforeTasks = stage -> {};
 
@@ -46,12 +47,15 @@ public final class Coordinator implements StageObserver, EngineUser {
   private volatile Object lock = new Object();
   /** Null while there is no engine. */
   private volatile Bridge engine;
+  /** The same, or one that stands by. */
+  private volatile Bridge listening;
   private volatile String whyNoEngine = "the engine has not started yet";
   /** The latest engine's. Null before the first, when no stage is held or planned. */
   private volatile Command.Ready terms;
 
-  public Coordinator(Settings settings, DecisionLog decisions) {
+  public Coordinator(Settings settings, Zones zones, DecisionLog decisions) {
     this.decisions = decisions;
+    executors = new Executors(zones, this::postOfMachine);
     residency = new Residency(settings, executors, decisions);
   }
 
@@ -85,22 +89,10 @@ public final class Coordinator implements StageObserver, EngineUser {
     return engine == null ? whyNoEngine : null;
   }
 
-  /**
-   * Tells the engine of an executor that has both registered and greeted. In between, it runs no task
-   * and its site is not known.
-   */
-  public void announceExecutor(String id) {
-    synchronized (executors) {
-      Executors.Executor executor = executors.get(id);
-      if (executor != null && executors.hasGreeted(id)) {
-        post(executors.describe(executor));
-      }
-    }
-  }
-
-  public void announceDriver() {
-    if (executors.driverHost != null) {
-      post(new Event.DriverAdded(executors.driverHost));
+  private void postOfMachine(Event event) {
+    Bridge current = listening;
+    if (current != null) {
+      current.post(event);
     }
   }
 
@@ -153,18 +145,28 @@ public final class Coordinator implements StageObserver, EngineUser {
     }
   }
 
+  @Override
+  public void engineStandsBy(Bridge bridge) {
+    listening = bridge;
+    executors.announceAll();
+  }
+
   /** Tells a new engine all that it has missed. */
   @Override
   public void engineReady(Bridge bridge, Command.Ready ready) {
     synchronized (lock) {
       terms = ready;
-      executors.forgetSites();
+      // An engine that has found another site numbers it after the others.
+      if (bridge != engine) {
+        executors.forgetSites();
+        LOG.info("sparkgeo {} is ready, with {} sites", Settings.version(), terms.sites.size());
+      }
+      bridge.forgetEvents();
       engine = bridge;
-      announceDriver();
-      executors.live().forEach(executor -> announceExecutor(executor.id));
+      listening = bridge;
+      executors.announceAll();
       stages().forEach(this::announce);
     }
-    LOG.info("sparkgeo {} is ready, with {} sites", Settings.version(), terms.sites.size());
   }
 
   /** Plans go too: without an engine to revise them, they could do harm. */
@@ -173,6 +175,7 @@ public final class Coordinator implements StageObserver, EngineUser {
     synchronized (lock) {
       whyNoEngine = reason;
       engine = null;
+      listening = null;
       for (LiveStage stage : stages()) {
         stage.manager.setPriority(stage.facts.job);
         if (stage.manager.isHeld() || stage.manager.isPlanned()) {

@@ -61,7 +61,7 @@ public final class Residency {
       return;
     }
     List<String> sites = executors.siteNames();
-    if (sites != null && sites.stream().noneMatch(rule::contains)) {
+    if (sites != null && !executors.mayGainSites() && sites.stream().noneMatch(rule::contains)) {
       String why = "the topology has no such site. It has " + String.join(", ", sites) + ".";
       refuse(stage.manager, lead + why + rule.explanation());
       return;

@@ -3,7 +3,10 @@ package io.sparkgeo.driver.sites;
 import io.sparkgeo.driver.protocol.Command;
 import io.sparkgeo.driver.protocol.Event;
 import io.sparkgeo.internals.Recent;
+import io.sparkgeo.internals.cluster.Zone;
 import io.sparkgeo.internals.scheduler.Places;
+import io.sparkgeo.wire.SiteDeclaration;
+import java.util.ArrayList;
 import java.util.Collection;
 import java.util.HashMap;
 import java.util.List;
@@ -11,6 +14,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Consumer;
 import java.util.stream.IntStream;
 
 /** The application's executors, and the sites that the engine has found for them. Thread-safe. */
@@ -53,9 +57,14 @@ public final class Executors implements Places {
     }
   }
 
-  /** Null until the driver's block manager has registered. */
-  public volatile String driverHost;
+  private static final String DRIVER = "driver";
 
+  private final Zones zones;
+  private final Consumer<Event> engine;
+  /** Null until the driver's block manager has registered. */
+  private String driverHost;
+  /** By executor. Null while it is being looked up. */
+  private final Map<String, Zone> zoneByExecutor = new HashMap<>();
   private final Map<String, Executor> live = new ConcurrentHashMap<>();
   private final Map<String, String> declaredSites = new ConcurrentHashMap<>();
   private final Set<String> greeted = ConcurrentHashMap.newKeySet();
@@ -67,6 +76,12 @@ public final class Executors implements Places {
   /** Null until an engine has read the topology. */
   private volatile SiteRules rules;
 
+  /** Tells the engine of each machine once enough is known of it. */
+  public Executors(Zones zones, Consumer<Event> engine) {
+    this.zones = zones;
+    this.engine = engine;
+  }
+
   public Collection<Executor> live() {
     return live.values();
   }
@@ -76,35 +91,74 @@ public final class Executors implements Places {
     return live.get(id);
   }
 
-  public void add(Executor executor) {
+  public synchronized void add(Executor executor) {
     live.put(executor.id, executor);
+    announce(executor.id);
   }
 
-  public void remove(String id) {
+  public synchronized void addDriver(String host) {
+    driverHost = host;
+    declare(DRIVER, SiteDeclaration.inEnvironment());
+  }
+
+  public synchronized void remove(String id) {
     live.remove(id);
     declaredSites.remove(id);
     greeted.remove(id);
+    zoneByExecutor.remove(id);
+    engine.accept(new Event.ExecutorRemoved(id));
   }
 
   /** The site is null for an executor that declares none. */
-  public void declare(String id, String site) {
+  public synchronized void declare(String id, String site) {
     if (site != null) {
       declaredSites.put(id, site);
     }
     greeted.add(id);
+    announce(id);
   }
 
-  public boolean hasGreeted(String id) {
-    return greeted.contains(id);
+  public synchronized void announceAll() {
+    announce(DRIVER);
+    live.keySet().forEach(this::announce);
   }
 
-  public Event describe(Executor executor) {
-    return new Event.ExecutorAdded(
-        executor.id, executor.host, executor.profile, executor.resources, declaredSites.get(executor.id));
+  /** An executor must have both registered and greeted. In between, it runs no task and its site is not known. */
+  private void announce(String id) {
+    Executor executor = live.get(id);
+    String host = id.equals(DRIVER) ? driverHost : executor == null ? null : executor.host;
+    if (host == null || !greeted.contains(id)) {
+      return;
+    }
+    String declared = declaredSites.get(id);
+    Zone zone = zoneByExecutor.get(id);
+    boolean awaitsZone = declared == null && zone == null && rules != null && rules.useZones;
+    if (awaitsZone && !zoneByExecutor.containsKey(id)) {
+      zoneByExecutor.put(id, null);
+      zones.lookUp(id.equals(DRIVER) ? null : id, host, () -> greeted.contains(id), found -> setZone(id, found));
+    }
+    if (id.equals(DRIVER)) {
+      engine.accept(new Event.DriverAdded(host, declared, zone));
+    }
+    if (executor != null && !awaitsZone) {
+      engine.accept(new Event.ExecutorAdded(id, host, executor.profile, executor.resources, declared, zone));
+    }
   }
 
-  public void setRules(Command.Sites described) {
-    rules = new SiteRules(described.sites);
+  private synchronized void setZone(String id, Zone zone) {
+    Zone known = zoneByExecutor.get(id);
+    if (zoneByExecutor.containsKey(id) && (known == null || !known.detail.equals(zone.detail))) {
+      zoneByExecutor.put(id, zone);
+      siteNames.remove(id);
+      announce(id);
+    }
+  }
+
+  public synchronized void setRules(Command.Sites described) {
+    rules = new SiteRules(described);
+    if (rules.useZones) {
+      announceAll();
+    }
   }
 
   /** Null until an engine has read the topology. */
@@ -112,13 +166,30 @@ public final class Executors implements Places {
     return rules == null ? null : rules.names;
   }
 
+  /** Whether sites that are not known yet may appear. */
+  public boolean mayGainSites() {
+    return rules != null && rules.isOpen;
+  }
+
   @Override
   public synchronized String siteNameOf(String id, String host) {
     String declared = declaredSites.get(id);
-    if (declared != null || rules == null) {
+    Zone zone = zoneByExecutor.get(id);
+    if (declared != null || rules == null || (rules.useZones && zone == null)) {
       return declared;
     }
-    return siteNames.computeIfAbsent(id, unused -> Optional.ofNullable(rules.siteOf(id, host))).orElse(null);
+    String zoneName = zone == null ? null : zone.name;
+    return siteNames.computeIfAbsent(id, unused -> Optional.ofNullable(rules.siteOf(id, zoneName, host))).orElse(null);
+  }
+
+  @Override
+  public void lookUpHosts(Collection<String> hosts) {
+    if (rules != null && rules.useZones && !hosts.isEmpty()) {
+      Map<String, Zone> found = zones.ofHosts(new ArrayList<>(hosts));
+      if (!found.isEmpty()) {
+        engine.accept(new Event.HostZones(found));
+      }
+    }
   }
 
   public synchronized void setSite(String id, int site) {
@@ -127,7 +198,14 @@ public final class Executors implements Places {
     Executor executor = live.get(id);
     if (executor != null && site != NO_SITE) {
       // Sites that are told apart by executor id can share a host, which then says nothing.
-      siteByHost.merge(executor.host, site, (known, now) -> known.equals(now) ? known : NO_SITE);
+      // Those that have gone do not count: a pod's address may pass to one in another zone.
+      boolean isShared =
+          siteByHost.getOrDefault(executor.host, site) != site
+              && live.values().stream()
+                  .filter(other -> other.host.equals(executor.host))
+                  .mapToInt(other -> siteOfExecutor(other.id))
+                  .anyMatch(other -> other != site && other != NO_SITE);
+      siteByHost.put(executor.host, isShared ? NO_SITE : site);
     }
   }
 

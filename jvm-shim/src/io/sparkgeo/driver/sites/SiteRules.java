@@ -12,7 +12,7 @@ import java.util.Set;
 import java.util.regex.Pattern;
 
 /**
- * The topology's executor ids and hosts, as the last engine read them, so that residency also holds
+ * The topology's executor ids, zones and hosts, as the last engine read them, so that residency also holds
  * for executors that join while there is none. Unlike the engine, it looks up no name.
  */
 final class SiteRules {
@@ -21,6 +21,7 @@ final class SiteRules {
 
   private static final class Site {
     final Set<String> executors;
+    final Set<String> zones;
     final Set<String> hostNames;
     final List<Pattern> globs = new ArrayList<>();
     /** Match all that the site's other globs do, and more. */
@@ -29,6 +30,7 @@ final class SiteRules {
 
     Site(Command.SiteRule site) {
       executors = new HashSet<>(site.executors);
+      zones = new HashSet<>(site.zones);
       hostNames = new HashSet<>(site.hostNames);
       site.globs.forEach(glob -> globs.add(compile(glob)));
       site.widerGlobs.forEach(glob -> widerGlobs.add(compile(glob)));
@@ -49,17 +51,23 @@ final class SiteRules {
   }
 
   final List<String> names = new ArrayList<>();
+  /** Whether every zone is a site of its own name. */
+  final boolean isOpen;
+  final boolean useZones;
   private final List<Site> sites = new ArrayList<>();
 
-  SiteRules(List<Command.SiteRule> described) {
-    for (Command.SiteRule site : described) {
+  SiteRules(Command.Sites described) {
+    for (Command.SiteRule site : described.sites) {
       names.add(site.name);
       sites.add(new Site(site));
     }
+    isOpen = described.isOpen;
+    useZones = isOpen || sites.stream().anyMatch(site -> !site.zones.isEmpty());
   }
 
-  /** Returns null unless exactly one site claims the executor. */
-  String siteOf(String executorId, String reportedHost) {
+  /** Returns null unless exactly one site claims the executor. The zone may be null. */
+  String siteOf(String executorId, String zone, String reportedHost) {
+    String byZone = isOpen ? zone : null;
     String host = reportedHost.toLowerCase(Locale.ROOT).replaceAll("^\\[|(%.*|]|\\.)$", "");
     byte[] address = addressOf(host);
     List<String> byHost = new ArrayList<>();
@@ -67,13 +75,15 @@ final class SiteRules {
       if (sites.get(site).executors.contains(executorId)) {
         return names.get(site);
       }
-      if (sites.get(site).has(host, address)) {
+      if (zone != null && sites.get(site).zones.contains(zone.toLowerCase(Locale.ROOT))) {
+        byZone = names.get(site);
+      } else if (sites.get(site).has(host, address)) {
         byHost.add(names.get(site));
       } else if (sites.get(site).widerGlobs.stream().anyMatch(glob -> glob.matcher(host).matches())) {
         byHost.add(null);
       }
     }
-    return byHost.size() == 1 ? byHost.get(0) : null;
+    return byZone != null ? byZone : byHost.size() == 1 ? byHost.get(0) : null;
   }
 
   private static Pattern compile(String glob) {

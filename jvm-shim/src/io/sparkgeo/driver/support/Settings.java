@@ -62,15 +62,21 @@ public final class Settings {
     return Durations.toMs(seconds.getAsDouble());
   }
 
+  /** Null for {@code auto}. */
   public String topologyPath() {
     String path = text("topology");
     if (path == null) {
       throw new IllegalArgumentException(
-          "sparkgeo: " + PREFIX + "topology is not set. Set it to the path of a topology file.");
+          "sparkgeo: " + PREFIX + "topology is not set. Set it to `auto`, or to the path of a topology file.");
     }
+    return path.equalsIgnoreCase("auto") ? null : fileNamed(path).getAbsolutePath();
+  }
+
+  /** If the driver has no such file, it takes one of that name that came with the application. */
+  public static File fileNamed(String path) {
     File file = new File(path.replaceFirst("^file:(//)?", ""));
     File shipped = new File(SparkFiles.get(file.getName()));
-    return (!file.exists() && shipped.exists() ? shipped : file).getAbsolutePath();
+    return !file.exists() && shipped.exists() ? shipped : file;
   }
 
   private static String resource(String name) {

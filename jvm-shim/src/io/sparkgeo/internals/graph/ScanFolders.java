@@ -1,6 +1,8 @@
 package io.sparkgeo.internals.graph;
 
 import io.sparkgeo.internals.Reflect;
+import io.sparkgeo.internals.files.BlockHosts;
+import io.sparkgeo.internals.files.FilePart;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.util.ArrayList;
@@ -19,12 +21,13 @@ final class ScanFolders {
   /** A table can have a million folders, and the graph goes to the engine with every stage. */
   private static final int MAX_FOLDERS = 256;
 
-  final Map<String, Long> bytesByFolder;
+  Map<String, Long> bytesByFolder;
   long totalBytes;
   boolean hasBlockHosts;
 
   /** Takes Spark's PartitionDirectories, or the ScanFileListing that wraps them since Spark 4. */
-  ScanFolders(Object listing) {
+  static ScanFolders ofListing(Object listing) {
+    ScanFolders folders = new ScanFolders();
     Map<Path, Long> sums = new HashMap<>();
     Object directories =
         Reflect.has(listing, "filePartitionIterator") ? Reflect.call(listing, "filePartitionIterator") : listing;
@@ -32,13 +35,34 @@ final class ScanFolders {
       for (Object entry : elements(Reflect.call(directory, "files"))) {
         FileStatus file = (FileStatus) Reflect.call(entry, "fileStatus");
         sums.merge(file.getPath().getParent(), file.getLen(), Long::sum);
-        totalBytes += file.getLen();
-        hasBlockHosts = hasBlockHosts || namesHosts(file);
+        folders.hasBlockHosts = folders.hasBlockHosts || namesHosts(file);
       }
     }
+    return folders.with(sums);
+  }
+
+  /** Takes a scan's InputPartitions. Returns null unless all are of files. */
+  static ScanFolders ofPartitions(Object partitions) {
+    Map<Path, Long> sums = new HashMap<>();
+    for (Object partition : elements(partitions)) {
+      List<FilePart> parts = FilePart.allIn(partition);
+      if (parts == null) {
+        return null;
+      }
+      parts.forEach(part -> sums.merge(part.path.getParent(), part.bytes, Long::sum));
+    }
+    return new ScanFolders().with(sums);
+  }
+
+  private ScanFolders with(Map<Path, Long> sums) {
     Map<String, Long> byName = new TreeMap<>();
-    sums.forEach((folder, bytes) -> byName.put(String.valueOf(folder), bytes));
+    for (Map.Entry<Path, Long> sum : sums.entrySet()) {
+      byName.put(String.valueOf(sum.getKey()), sum.getValue());
+      totalBytes += sum.getValue();
+      hasBlockHosts = hasBlockHosts || BlockHosts.exist(sum.getKey());
+    }
     bytesByFolder = byName.size() <= MAX_FOLDERS ? byName : sampled(byName, totalBytes);
+    return this;
   }
 
   /**

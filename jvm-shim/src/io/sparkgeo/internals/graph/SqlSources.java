@@ -1,6 +1,9 @@
 package io.sparkgeo.internals.graph;
 
 import io.sparkgeo.internals.Reflect;
+import io.sparkgeo.internals.files.BlockHosts;
+import io.sparkgeo.internals.files.Iceberg;
+import java.net.URI;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
@@ -9,6 +12,7 @@ import java.util.Set;
 import java.util.WeakHashMap;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.regex.Pattern;
+import org.apache.hadoop.fs.Path;
 import org.apache.spark.rdd.RDD;
 import scala.runtime.AbstractFunction1;
 
@@ -55,7 +59,7 @@ public final class SqlSources {
       ScanFolders files = filesOf(index, Reflect.call(leaf, "partitionFilters"), listing);
       int rowBytes = widthOf(relation, "dataSchema");
       source.readShare = readShare(Reflect.call(relation, "fileFormat"), widthOf(leaf, "requiredSchema"), rowBytes);
-      return describeFiles(leaf, index, files, rowBytes, source);
+      return describeFiles(leaf, rootsOf(index), files, rowBytes, source);
     }
     Object scan = type.equals("BatchScanExec") ? Reflect.call(leaf, "scan") : null;
     if (scan != null && isA(scan, SQL + "execution.datasources.v2.FileScan")) {
@@ -63,7 +67,23 @@ public final class SqlSources {
       ScanFolders files = filesOf(index, Reflect.call(scan, "partitionFilters"), null);
       int rowBytes = widthOf(scan, "dataSchema");
       source.readShare = readShare(scan, widthOf(scan, "readDataSchema"), rowBytes);
-      return describeFiles(leaf, index, files, rowBytes, source);
+      return describeFiles(leaf, rootsOf(index), files, rowBytes, source);
+    }
+    if (scan != null && Iceberg.owns(scan)) {
+      // Iceberg has planned its files by now, since Spark asks whether they can be read in batches.
+      Object planned = Reflect.field(leaf.getClass(), "inputPartitions").get(leaf);
+      Object key = System.identityHashCode(scan);
+      ScanFolders files = planned == null ? null : sums.computeIfAbsent(key, same -> ScanFolders.ofPartitions(planned));
+      source.readShare = icebergReadShare(leaf);
+      Object table = Reflect.call(leaf, "table");
+      describeFiles(leaf, Collections.emptyList(), files, widthOf(table, "schema"), source);
+      return (String) Reflect.call(table, "name");
+    }
+    if (type.equals("HiveTableScanExec")) {
+      Object table = Reflect.call(Reflect.call(leaf, "relation"), "tableMeta");
+      List<Object> roots = Reflect.list(Reflect.call(Reflect.call(table, "storage"), "locationUri"), Object.class);
+      roots.replaceAll(uri -> new Path((URI) uri));
+      return describeFiles(leaf, roots, null, widthOf(table, "schema"), source);
     }
     if (type.equals("RangeExec")) {
       source.rows = ((Number) Reflect.call(leaf, "numElements")).doubleValue();
@@ -74,8 +94,11 @@ public final class SqlSources {
     return null;
   }
 
-  private static String describeFiles(Object leaf, Object index, ScanFolders files, int rowBytes, Operator source) {
-    List<Object> roots = Reflect.list(Reflect.call(index, "rootPaths"), Object.class);
+  private static List<Object> rootsOf(Object index) {
+    return Reflect.list(Reflect.call(index, "rootPaths"), Object.class);
+  }
+
+  private static String describeFiles(Object leaf, List<?> roots, ScanFolders files, int rowBytes, Operator source) {
     if (files != null) {
       source.folders = files.bytesByFolder;
       source.unlocated = files.hasBlockHosts;
@@ -86,6 +109,7 @@ public final class SqlSources {
       source.unlocated = source.rows == null || roots.size() != 1;
       if (!source.unlocated) {
         source.folders = Collections.singletonMap(roots.get(0).toString(), (long) (source.rows * (1 + rowBytes)));
+        source.unlocated = BlockHosts.exist((Path) roots.get(0));
       }
     }
     return roots.isEmpty() ? null : roots.get(0).toString();
@@ -104,7 +128,7 @@ public final class SqlSources {
     // No plan in the key: through its subqueries, one would keep the execution from being collected.
     return sums.computeIfAbsent(
         Arrays.asList(System.identityHashCode(index), partitionFilters.hashCode()),
-        unused -> new ScanFolders(listing != null ? listing : Reflect.call(index, "listFiles", filters, none)));
+        unused -> ScanFolders.ofListing(listing != null ? listing : Reflect.call(index, "listFiles", filters, none)));
   }
 
   /** Returns the rows by the source's statistics, or null. */
@@ -152,7 +176,17 @@ public final class SqlSources {
   /** Returns the share of its files that a scan reads, by the nominal widths of the columns. */
   public static double readShare(Object format, int readBytes, int rowBytes) {
     boolean isColumnar = COLUMNAR.matcher(format.getClass().getSimpleName()).find();
-    return isColumnar ? Math.min(1, (1.0 + readBytes) / (1.0 + rowBytes)) : 1;
+    return isColumnar ? columnShare(readBytes, rowBytes) : 1;
+  }
+
+  /** The same for a BatchScanExec of Iceberg's, whose files are taken to be columnar. */
+  public static double icebergReadShare(Object leaf) {
+    int readBytes = widthOf(Reflect.call(leaf, "scan"), "readSchema");
+    return columnShare(readBytes, widthOf(Reflect.call(leaf, "table"), "schema"));
+  }
+
+  private static double columnShare(int readBytes, int rowBytes) {
+    return Math.min(1, (1.0 + readBytes) / (1.0 + rowBytes));
   }
 
   private static int widthOf(Object owner, String schema) {

@@ -1,6 +1,7 @@
 package io.sparkgeo.internals.input;
 
 import io.sparkgeo.internals.scheduler.LeftToSpark;
+import io.sparkgeo.internals.scheduler.Places;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -50,8 +51,24 @@ public final class InputTable {
     return totalBytes;
   }
 
+  /** Returns the table, once the engine has been told what the cluster knows of its hosts. */
+  InputTable located(Places places) {
+    Set<String> hosts = new HashSet<>();
+    for (Origin origin : origins.keySet()) {
+      hosts.addAll(origin.hosts);
+      hosts.addAll(origin.executors.values());
+    }
+    places.lookUpHosts(hosts);
+    return this;
+  }
+
   void addOperator(String name) {
     lineageHash = 31 * lineageHash + name.hashCode();
+  }
+
+  int addScan(Scan scan) {
+    scans.add(scan);
+    return scans.size() - 1;
   }
 
   int indexOf(Origin origin) {

@@ -1,5 +1,7 @@
 package io.sparkgeo.internals.input;
 
+import io.sparkgeo.internals.files.BlockHosts;
+import io.sparkgeo.internals.files.FilePart;
 import io.sparkgeo.internals.scheduler.LeftToSpark;
 import io.sparkgeo.internals.scheduler.Places;
 import java.util.List;
@@ -10,19 +12,20 @@ import org.apache.spark.rdd.RDD;
 public final class Inventories {
   private Inventories() {}
 
-  /** Takes the PartitionedFiles that a scan's RDD reads. */
-  public static InputTable ofFiles(RDD<?> source, List<?> files, Places places) throws LeftToSpark {
+  /** Takes all that a scan's RDD reads, and any one of its partitions. */
+  public static InputTable ofFiles(RDD<?> source, Object partition, List<FilePart> files, Places places)
+      throws LeftToSpark {
     InputTable table = new InputTable();
-    SourceInput sources = new SourceInput(table, places);
+    SourceInput sources = new SourceInput(table, places, new BlockHosts(source.context().hadoopConfiguration()));
     for (int file = 0; file < files.size(); file++) {
-      sources.readFile(file, source, files.get(file));
+      sources.readFile(file, source, partition, files.get(file));
     }
-    return table;
+    return table.located(places);
   }
 
   public static InputTable ofMaps(ShuffleDependency<?, ?, ?> shuffle, Places places) throws LeftToSpark {
     InputTable table = new InputTable();
     new ShuffleInput(shuffle.rdd().context(), shuffle, table, places).readEachMap();
-    return table;
+    return table.located(places);
   }
 }

@@ -1,6 +1,7 @@
 package io.sparkgeo.internals.input;
 
 import io.sparkgeo.internals.Reflect;
+import io.sparkgeo.internals.files.BlockHosts;
 import io.sparkgeo.internals.scheduler.LeftToSpark;
 import io.sparkgeo.internals.scheduler.PlacedTaskSet;
 import io.sparkgeo.internals.scheduler.Places;
@@ -57,7 +58,7 @@ public final class Lineage {
     this.stage = stage;
     this.places = places;
     context = stage.scheduler.sc();
-    sources = new SourceInput(table, places);
+    sources = new SourceInput(table, places, new BlockHosts(context.hadoopConfiguration()));
   }
 
   /** Throws for the stages that need no look at their input to be ruled out. */
@@ -81,7 +82,7 @@ public final class Lineage {
     for (int task = 0; task < stage.numTasks(); task++) {
       lineage.readTask(task, new Step(facts.rdd, stage.tasks()[task].partitionId()));
     }
-    return lineage.table;
+    return lineage.table.located(places);
   }
 
   private void readTask(int task, Step last) throws LeftToSpark {

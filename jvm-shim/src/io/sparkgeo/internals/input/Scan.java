@@ -1,6 +1,7 @@
 package io.sparkgeo.internals.input;
 
 import io.sparkgeo.internals.Reflect;
+import io.sparkgeo.internals.files.Iceberg;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
@@ -20,10 +21,10 @@ public final class Scan {
   private Path largestFile;
   private long largestFileBytes = -1;
 
-  Scan(RDD<?> source, Path firstFile) {
+  Scan(RDD<?> source, Object partition, Path firstFile) {
     Object reader = readerOf(source);
     columnarFormat = formatOf(reader == null ? "" : reader.getClass().getName(), firstFile.getName());
-    StructType schema = schemaOf(source, reader);
+    StructType schema = schemaOf(source, reader, partition);
     nominalRowBytes = schema == null ? 0 : schema.defaultSize();
     columns = schema == null ? null : new ArrayList<>();
     for (String name : schema == null ? new String[0] : schema.fieldNames()) {
@@ -59,12 +60,12 @@ public final class Scan {
     return null;
   }
 
-  private static StructType schemaOf(RDD<?> source, Object reader) {
+  private static StructType schemaOf(RDD<?> source, Object reader, Object partition) {
     if (Reflect.has(source, "readSchema")) {
       return (StructType) Reflect.call(source, "readSchema");
     }
     boolean known = reader != null && Reflect.has(reader, "readDataSchema");
-    return known ? (StructType) Reflect.call(reader, "readDataSchema") : null;
+    return (StructType) (known ? Reflect.call(reader, "readDataSchema") : Iceberg.schemaOf(partition));
   }
 
   private static String formatOf(String readerClass, String fileName) {

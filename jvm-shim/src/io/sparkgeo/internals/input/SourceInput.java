@@ -1,10 +1,13 @@
 package io.sparkgeo.internals.input;
 
 import io.sparkgeo.internals.Reflect;
+import io.sparkgeo.internals.files.BlockHosts;
+import io.sparkgeo.internals.files.FilePart;
 import io.sparkgeo.internals.scheduler.LeftToSpark;
 import io.sparkgeo.internals.scheduler.Places;
 import java.io.IOException;
 import java.io.UncheckedIOException;
+import java.util.Collections;
 import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
@@ -18,13 +21,15 @@ import org.apache.spark.rdd.HadoopPartition;
 import org.apache.spark.rdd.NewHadoopPartition;
 import org.apache.spark.rdd.RDD;
 
-/** What a source's partitions read. It asks no file system: Spark has listed the files. */
+/** What a source's partitions read. It lists no files: Spark or the table format has. */
 final class SourceInput {
   private final InputTable table;
   private final Places places;
+  private final BlockHosts blockHosts;
   private final Map<RDD<?>, Integer> scanOfSource = new IdentityHashMap<>();
 
-  SourceInput(InputTable table, Places places) {
+  SourceInput(InputTable table, Places places, BlockHosts blockHosts) {
+    this.blockHosts = blockHosts;
     this.table = table;
     this.places = places;
   }
@@ -74,20 +79,19 @@ final class SourceInput {
   }
 
   private boolean readFilePartition(int task, RDD<?> source, Object partition) throws LeftToSpark {
-    if (!partition.getClass().getName().endsWith(".datasources.FilePartition")) {
-      return false;
+    List<FilePart> parts = FilePart.allIn(partition);
+    for (FilePart part : parts == null ? Collections.<FilePart>emptyList() : parts) {
+      readFile(task, source, partition, part);
     }
-    for (Object file : (Object[]) Reflect.call(partition, "files")) {
-      readFile(task, source, file);
-    }
-    return true;
+    return parts != null;
   }
 
-  /** Takes a PartitionedFile. */
-  void readFile(int task, RDD<?> source, Object file) throws LeftToSpark {
-    Path path = (Path) Reflect.call(file, "toPath");
-    long bytes = (Long) Reflect.call(file, "length");
-    add(task, source, path, bytes, (String[]) Reflect.call(file, "locations"));
+  /** The partition is any one of the source's. */
+  void readFile(int task, RDD<?> source, Object partition, FilePart part) throws LeftToSpark {
+    int scan = scanOfSource.computeIfAbsent(source, unused -> table.addScan(new Scan(source, partition, part.path)));
+    table.getScans().get(scan).note(part.path, part.bytes);
+    Origin origin = new Origin("file", String.valueOf(part.path.getParent()), scan);
+    table.add(task, table.indexOf(onHosts(origin, blockHosts.of(part))), part.bytes);
   }
 
   private boolean readSplit(int task, RDD<?> source, Object split)
@@ -95,28 +99,19 @@ final class SourceInput {
     if (split instanceof CombineFileSplit) {
       CombineFileSplit files = (CombineFileSplit) split;
       for (int i = 0; i < files.getNumPaths(); i++) {
-        add(task, source, files.getPath(i), files.getLength(i), files.getLocations());
+        FilePart part = new FilePart(files.getPath(i), files.getOffset(i), files.getLength(i), 0, files.getLocations());
+        readFile(task, source, split, part);
       }
       return true;
     }
     if (split instanceof FileSplit || split instanceof org.apache.hadoop.mapred.FileSplit) {
       InputSplit file = (InputSplit) split;
-      add(task, source, (Path) Reflect.call(split, "getPath"), file.getLength(), file.getLocations());
+      Path path = (Path) Reflect.call(split, "getPath");
+      long start = (Long) Reflect.call(split, "getStart");
+      readFile(task, source, split, new FilePart(path, start, file.getLength(), 0, file.getLocations()));
       return true;
     }
     return false;
-  }
-
-  private void add(int task, RDD<?> source, Path file, long bytes, String[] hosts) throws LeftToSpark {
-    Integer scan = scanOfSource.get(source);
-    if (scan == null) {
-      scan = table.getScans().size();
-      table.getScans().add(new Scan(source, file));
-      scanOfSource.put(source, scan);
-    }
-    table.getScans().get(scan).note(file, bytes);
-    Origin origin = new Origin("file", String.valueOf(file.getParent()), scan);
-    table.add(task, table.indexOf(onHosts(origin, hosts)), bytes);
   }
 
   private Origin onHosts(Origin origin, String[] hosts) {

@@ -1,6 +1,9 @@
 package io.sparkgeo.internals.plan;
 
 import io.sparkgeo.internals.Reflect;
+import io.sparkgeo.internals.files.BlockHosts;
+import io.sparkgeo.internals.files.FilePart;
+import io.sparkgeo.internals.files.Iceberg;
 import io.sparkgeo.internals.graph.SqlSources;
 import io.sparkgeo.internals.input.InputTable;
 import io.sparkgeo.internals.input.Inventories;
@@ -13,6 +16,7 @@ import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.regex.Pattern;
+import java.util.stream.Collectors;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.plans.physical.UnknownPartitioning;
 import org.apache.spark.sql.execution.SparkPlan;
@@ -24,7 +28,7 @@ import org.apache.spark.sql.execution.datasources.v2.DataSourceRDD;
 import org.apache.spark.sql.types.StructType;
 import scala.Option;
 
-/** A scan of files, by a v1 or a v2 source, whose files can be dealt to its tasks anew. */
+/** A scan of files, by a v1 or a v2 source or by Iceberg, whose files can be dealt to its tasks anew. */
 public final class FileScan {
   /** These decide between rows that tie by their task. */
   static final Pattern LIMIT = Pattern.compile("TakeOrdered.*|(Local|Global|Collect)LimitExec");
@@ -41,8 +45,12 @@ public final class FileScan {
   static FileScan at(Object operator) {
     boolean isScan =
         Nodes.kindOf(operator).equals("FileSourceScanExec")
-            || (operator instanceof BatchScanExec && Reflect.has(((BatchScanExec) operator).scan(), "fileIndex"));
+            || (operator instanceof BatchScanExec && readsFiles(((BatchScanExec) operator).scan()));
     return isScan ? new FileScan(operator) : null;
+  }
+
+  private static boolean readsFiles(Object scan) {
+    return Reflect.has(scan, "fileIndex") || Iceberg.owns(scan);
   }
 
   /** Returns a stage's scans, but for those under a limit. */
@@ -109,6 +117,9 @@ public final class FileScan {
 
   public double readShare() {
     Object source = Reflect.call(operator, isV1 ? "relation" : "scan");
+    if (Iceberg.owns(source)) {
+      return SqlSources.icebergReadShare(operator);
+    }
     Object format = isV1 ? Reflect.call(source, "fileFormat") : source;
     Object read = isV1 ? Reflect.call(operator, "requiredSchema") : Reflect.call(source, "readDataSchema");
     return SqlSources.readShare(format, widthOf(read), widthOf(Reflect.call(source, "dataSchema")));
@@ -125,7 +136,10 @@ public final class FileScan {
     final RDD<?> rdd;
 
     private final Field partitions;
-    private final List<PartitionedFile> all = new ArrayList<>();
+    /** Spark's PartitionedFiles, or Iceberg's tasks. */
+    private final List<Object> all = new ArrayList<>();
+    private final List<FilePart> described = new ArrayList<>();
+    private Object anyPartition;
     /** A v2 partition is in a Seq in Spark 3.5, and in an Option later. */
     private boolean inOptions;
 
@@ -140,10 +154,14 @@ public final class FileScan {
         List<Object> parts = isV1 ? Collections.singletonList(task) : Reflect.list(task, Object.class);
         int before = all.size();
         for (Object part : parts) {
-          if (part.getClass() != FilePartition.class) {
+          boolean isSparks = part.getClass() == FilePartition.class;
+          List<?> own = isSparks ? Arrays.asList(((FilePartition) part).files()) : Iceberg.tasksOf(part);
+          if (own == null || (!isSparks && Iceberg.isGrouped(part))) {
             throw new LeftToSpark("the scan's source has partitions of its own kind");
           }
-          Collections.addAll(all, ((FilePartition) part).files());
+          all.addAll(own);
+          described.addAll(FilePart.allIn(part));
+          anyPartition = part;
         }
         countByTask.add(all.size() - before);
       }
@@ -154,20 +172,24 @@ public final class FileScan {
     }
 
     public long totalBytes() {
-      return all.stream().mapToLong(PartitionedFile::length).sum();
+      return described.stream().mapToLong(part -> part.bytes).sum();
     }
 
     public InputTable inventory(Places places) throws LeftToSpark {
-      return Inventories.ofFiles(rdd, all, places);
+      return Inventories.ofFiles(rdd, anyPartition, described, places);
     }
 
     /** Takes each new task's files, by their numbers. */
-    public void deal(int[][] filesByTask) throws ReflectiveOperationException {
+    public void deal(int[][] filesByTask) throws LeftToSpark, ReflectiveOperationException {
       Numbers.checkEachOnce(Arrays.asList(filesByTask), all.size());
+      BlockHosts hosts = new BlockHosts(rdd.context().hadoopConfiguration());
       List<Object> tasks = new ArrayList<>();
       for (int[] numbers : filesByTask) {
-        PartitionedFile[] own = Arrays.stream(numbers).mapToObj(all::get).toArray(PartitionedFile[]::new);
-        Object task = new FilePartition(tasks.size(), own);
+        List<Object> own = Arrays.stream(numbers).mapToObj(all::get).collect(Collectors.toList());
+        Object task =
+            anyPartition instanceof FilePartition
+                ? new FilePartition(tasks.size(), own.toArray(new PartitionedFile[0]))
+                : Iceberg.partitionOf(anyPartition, own, hosts.of(described.get(numbers[0])));
         tasks.add(isV1 ? task : inOptions ? Option.apply(task) : Reflect.seq(Collections.singletonList(task)));
       }
       Field remembered = Reflect.field(RDD.class, "partitions_");
