@@ -17,7 +17,7 @@ PACKAGING := setup.cfg setup.py pyproject.toml
 # A Spark of the user's own would be used in place of the one installed here.
 unexport SPARK_HOME PYSPARK_DRIVER_PYTHON
 
-.PHONY: help demo test test-all test-spark test-platforms test-platforms-on test-platforms-ci bench soak lint docs jar jdk clean
+.PHONY: help demo test test-all test-spark test-platforms test-platforms-on test-platforms-ci downloads parts-for-ci bench soak lint docs jar jdk clean
 
 help:
 	@echo "make demo          run one job without and with the plugin"
@@ -54,7 +54,13 @@ test-platforms-on: $(JAR) $(OTHER_VENV)/.archived \
     $(call parts,hadoop kubernetes s3 s3a-$(SPARK) iceberg-$(SPARK) delta-$(SPARK))
 	tests/platforms/isolated $(OTHER_VENV)/bin/python $(PYTEST) tests/platforms
 
-test-platforms-ci: $(JAR) $(OTHER_VENV)/.archived $(call parts,hadoop iceberg-$(SPARK))
+# All that CI must fetch. These do not depend on each other, so `make -j` can fetch them together.
+downloads: $(VENV)/.installed $(OTHER_VENV)/.spark parts-for-ci
+
+parts-for-ci:
+	$(MAKE) -j1 $(call parts,hadoop iceberg-$(SPARK))
+
+test-platforms-ci: $(JAR) $(OTHER_VENV)/.archived parts-for-ci
 	tests/platforms/isolated $(OTHER_VENV)/bin/python $(PYTEST) tests/platforms -m in_ci
 
 bench: $(JAR)
@@ -103,10 +109,13 @@ $(VENV)/.installed: $(PACKAGING) | jdk
 	$(VENV)/bin/python -m pip install --quiet --no-build-isolation --editable ".[dev]"
 	touch $@
 
-# Installing compiles the jar against that Spark. The last step puts back the one that the newest was tested with.
-$(OTHER_VENV)/.installed: $(PACKAGING) | $(JAR)
+$(OTHER_VENV)/.spark: | jdk
 	$(PYTHON) -m venv $(OTHER_VENV)
 	$(OTHER_VENV)/bin/python -m pip install --quiet --upgrade "setuptools>=70.1" "pyspark$(if $(filter 4.%,$(SPARK)),[connect])==$(SPARK).*"
+	touch $@
+
+# Installing compiles the jar against that Spark. The last step puts back the one that the newest was tested with.
+$(OTHER_VENV)/.installed: $(PACKAGING) $(OTHER_VENV)/.spark | $(JAR)
 	$(OTHER_VENV)/bin/python -m pip install --quiet --no-build-isolation --editable ".[test]"
 	$(VENV)/bin/python jvm-shim/build_jar.py
 	touch $@

@@ -4,13 +4,13 @@ import re
 import shutil
 from pathlib import Path
 
-from suite import chart, rewrite_tables, tables
+from suite import chart, prediction, prediction_table, rewrite_tables, tables
 from suite.results import FIRST, Results
 from suite.runner import NAMES
 
 CHART = "benchmarks.png"
 #: The page has two parts, each with its scenarios and its tables. A part is published whole or not at all.
-_PLACEMENT = tuple(name for name in NAMES if name not in rewrite_tables.SCENARIOS)
+_PLACEMENT = tuple(name for name in NAMES if name not in (*rewrite_tables.SCENARIOS, prediction.NAME))
 _PARTS = {
     _PLACEMENT: {"targets": tables.targets, "stock": tables.against_stock, "rivals": tables.against_rivals},
     rewrite_tables.SCENARIOS: {
@@ -28,9 +28,11 @@ def _is_whole(results: Results) -> bool:
 def write(results_dir: Path, docs_dir: Path | None) -> str:
     """Return the tables. With `docs_dir`, they also replace those between the marks in benchmarks.md."""
     found = {name: results for name in NAMES if _is_whole(results := Results(results_dir, name))}
-    if not found:
+    predicted = prediction_table.table(results_dir)
+    if not found and not predicted:
         raise SystemExit(f"{results_dir}: no scenario is complete. Run `make bench`.")
-    made, whole = {}, []
+    made = {prediction.NAME: predicted} if predicted else {}
+    whole = list(made)
     for names, makers in _PARTS.items():
         if own := {name: found[name] for name in names if name in found}:
             made |= {name: table(own) for name, table in makers.items()}
@@ -42,7 +44,8 @@ def write(results_dir: Path, docs_dir: Path | None) -> str:
             "\n\nNot all scenarios ran with the same code and settings. `make bench` brings them up to date."
         )
     (results_dir / "tables.md").write_text(text + "\n")
-    chart.draw(found, results_dir / CHART)
+    if found:
+        chart.draw(found, results_dir / CHART)
     if docs_dir:
         if not whole:
             missing = " ".join(name for name in NAMES if name not in found)

@@ -11,7 +11,7 @@ from pathlib import Path
 import harness
 
 from sparkgeo.testbed import Testbed
-from suite import start_up
+from suite import prediction, start_up
 from suite.arms import FREE_LINKS, NO_WAIT, RIVAL_ARMS, Arms
 from suite.cases import Case, Rounds, Work
 from suite.networks import HOSTS_PER_SITE, NETWORKS, PLUGIN_CONF
@@ -20,7 +20,7 @@ from suite.scenarios import SCENARIOS
 from suite.schedule import next_round
 
 START_UP = "start-up"
-NAMES = (*SCENARIOS, START_UP)
+NAMES = (*SCENARIOS, START_UP, prediction.NAME)
 _START_UP_ROUNDS = Rounds(first=5, later=0)
 #: These look for a few percent, so they run before others have made one application warmer than the other.
 _EARLY = ("no-gain", "wide-stage", "even", "fast-links", "nothing-to-save")
@@ -66,6 +66,8 @@ def run(names: Sequence[str], request: Request) -> None:
         schedule = request.schedule(_START_UP_ROUNDS)
         fill(results, "Start-up", schedule, lambda arm: start_up.measure(arm != STOCK, request.conf))
         results.save(complete=True)
+    if prediction.NAME in names:
+        prediction.run(request.results_dir, request.conf, fresh=request.fresh)
 
 
 def fill(results: Results, case: str, schedule: Schedule, measure: Callable[[str], Run]) -> None:

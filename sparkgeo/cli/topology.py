@@ -1,6 +1,7 @@
 """`sparkgeo topology`."""
 
 import os
+import re
 from itertools import permutations
 from pathlib import Path
 
@@ -18,10 +19,13 @@ from sparkgeo.cli.output import (
 )
 from sparkgeo.inputs.bandwidth.detect import read_measurements
 from sparkgeo.inputs.decision_log import looks_like_decision_log
-from sparkgeo.inputs.event_logs.events import EventLog, looks_like_event_log
+from sparkgeo.inputs.event_logs.events import EventLog
+from sparkgeo.inputs.event_logs.parts import may_be_log
 from sparkgeo.inputs.topology import writing
 from sparkgeo.inputs.topology.file import load_topology
 from sparkgeo.inputs.topology.found import found_topology
+from sparkgeo.inputs.topology.inventories import read_inventory, sites_of
+from sparkgeo.inputs.topology.logged_sites import sites_in_event_log
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.network import Network
 from sparkgeo.model.topology import Topology
@@ -65,7 +69,7 @@ def check(file: str, as_json: bool) -> None:
 @click.option("--out", metavar="FILE", help="Write it here, and not to standard output.")
 @unit_option
 def init(files: tuple[str, ...], out: str | None, unit: str | None) -> None:
-    """Draft a topology from measurements, a Spark event log, or both.
+    """Draft a topology from measurements, inventories of machines, or a Spark event log.
 
     From the decision log of an application that ran with `auto`, it saves the sites that were found.
     """
@@ -94,16 +98,23 @@ def _saved(files: tuple[str, ...]) -> str | None:
 
 
 def _draft(files: tuple[str, ...], unit: str | None, out: str | None) -> str:
-    logs = [file for file in files if looks_like_event_log(file)]
+    logs = [file for file in files if may_be_log(Path(file).expanduser())]
     if len(logs) > 1:
         raise InputError(f"{logs[0]} and {logs[1]} are both event logs. Give one.")
-    text = writing.draft(
-        {file: read_measurements(file, unit) for file in files if file not in logs},
-        writing.sites_in_event_log(EventLog(logs[0])) if logs else [],
-        unit,
-        out and os.path.dirname(os.path.abspath(out)),
-    )
-    if "A GUESS" in text:
+    inventories = {file: read_inventory(file) for file in files if file not in logs}
+    # An inventory knows what an event log can only suggest.
+    if entries := [entry for own in inventories.values() for entry in own or ()]:
+        sites, are_guessed = sites_of(entries)
+    else:
+        sites, are_guessed = sites_in_event_log(EventLog(logs[0])) if logs else ([], False)
+    measured = {file: read_measurements(file, unit) for file, own in inventories.items() if own is None}
+    folder = out and os.path.dirname(os.path.abspath(out))
+    text = writing.draft(measured, sites, unit, folder, are_guessed=are_guessed)
+    if are_guessed:
+        print_note(
+            "the draft's sites are a guess. For the real ones, give an inventory of the cluster's machines."
+        )
+    if re.search(r"(?m)^bandwidth = .*A GUESS", text):
         print_note(
             "some bandwidths in the draft are guesses. Run `sparkgeo bandwidth measure` for the real ones."
         )

@@ -119,3 +119,5 @@ class Topology(Sites):
     network: Network
     #: The site of the Spark driver, if the file names it.
     driver: int | None = None
+    #: Which of "sites" and "bandwidth" a draft has guessed.
+    guessed: tuple[str, ...] = ()

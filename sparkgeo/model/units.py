@@ -115,6 +115,11 @@ def parse_count(value: object) -> int:
     return int(number)
 
 
+def format_change(size_bytes: float) -> str:
+    """A size that may be below zero."""
+    return "-" * (size_bytes <= -1) + format_size(abs(size_bytes))
+
+
 def format_size(size_bytes: float) -> str:
     """Return, for example, "1.5 GB"."""
     return _scaled(size_bytes, "B")

@@ -129,7 +129,7 @@ class WaitingStage:
 class Snapshot:
     now_s: float
     network: Network
-    #: The driver's site, if the topology names it.
+    #: The driver's site, if it is known.
     driver: int | None
     #: [site] The slots that the stages may use, and how long until their executor comes; 0 if it is there.
     slots: IntArray

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sparkgeo.model.errors import InputError, unwritable
-from sparkgeo.model.units import format_cost, format_seconds, format_size
+from sparkgeo.model.units import format_change, format_cost, format_seconds, format_size
 from sparkgeo.model.wording import printable
 
 
@@ -22,6 +22,7 @@ def render_page(template: str, **values: object) -> str:
         printable=printable,
         seconds=format_seconds,
         size=format_size,
+        change=format_change,
         cost=format_cost,
         percent="{:.0%}".format,
     )

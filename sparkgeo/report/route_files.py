@@ -11,6 +11,7 @@ from sparkgeo.inputs.problems.route import RouteFile
 from sparkgeo.model.arrays import FloatArray
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.wording import quote
+from sparkgeo.report.spreadsheets import as_text
 from sparkgeo.traffic.route.problem import RoutePlan
 
 _COLUMNS = ("client", "datacenter", "uplink", "share")
@@ -32,18 +33,13 @@ def weights_table(file: RouteFile, plan: RoutePlan, *, as_parquet: bool) -> byte
         pyarrow.parquet.write_table(pyarrow.table([*columns, weights.data], _COLUMNS), saved := io.BytesIO())
         return saved.getvalue()
     cells = [
-        np.array([_as_text(name) for name in own], dtype=object)[index]
+        np.array([as_text(name) for name in own], dtype=object)[index]
         for own, index in zip(names, indices, strict=True)
     ]
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
     writer.writerow(_COLUMNS)
     writer.writerows(zip(*cells, weights.data.tolist(), strict=True))
     return text.getvalue().encode(errors="backslashreplace")
-
-
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
-    return f"'{name}" if name.startswith(("=", "+", "-", "@", "\t", "\r")) else name
 
 
 def nginx_names(file: RouteFile, source: str) -> tuple[list[str], list[str]]:

@@ -5,7 +5,10 @@ from typing import Any
 from sparkgeo.model.tasks import Objective
 from sparkgeo.report.heat_map import heat_map
 from sparkgeo.report.page import render_page
-from sparkgeo.whatif.result import OBJECTIVES, Figures, WhatIf
+from sparkgeo.whatif.figures import Figures
+from sparkgeo.whatif.flows import KINDS
+from sparkgeo.whatif.result import OBJECTIVES, WhatIf
+from sparkgeo.whatif.words import assumptions, simpler_ways, verdict
 
 NAMES: dict[Objective | None, str] = {None: "As run", "time": "Planned for time", "cost": "Planned for cost"}
 
@@ -14,8 +17,10 @@ def whatif_page(result: WhatIf) -> str:
     traffic = {
         name: {
             (source, target): size_bytes
-            for source, row in zip(result.sites, result.traffic_bytes[objective].tolist(), strict=True)
-            for target, size_bytes in zip(result.sites, row, strict=True)
+            for source, row in zip(
+                result.cluster.network.sites, result.traffic_bytes[objective].tolist(), strict=True
+            )
+            for target, size_bytes in zip(result.cluster.network.sites, row, strict=True)
             if size_bytes and source != target
         }
         for objective, name in NAMES.items()
@@ -25,9 +30,12 @@ def whatif_page(result: WhatIf) -> str:
         "whatif.html",
         title=f"What sparkgeo would change in {result.run.name}",
         result=result,
+        verdict=verdict(result),
+        assumptions=assumptions(result),
+        kinds=KINDS,
         totals={name: result.total(objective) for objective, name in NAMES.items()},
         heats={
-            name: heat_map(result.sites, own, {}, darkest_bytes)
+            name: heat_map(result.cluster.network.sites, own, {}, darkest_bytes)
             for name, own in traffic.items()
             if darkest_bytes
         },
@@ -42,24 +50,42 @@ def whatif_json(result: WhatIf, objective: Objective) -> dict[str, Any]:
             "transfer_seconds": own.transfer_s,
         }
 
+    def by_kind(own: Figures) -> dict[str, int]:
+        return dict(zip(KINDS, map(round, own.bytes_by_kind), strict=True))
+
+    def savings(one: Objective) -> dict[str, Any]:
+        saved = result.savings[one]
+        return {
+            "gains": result.gains()[one],
+            "bytes_by_kind": by_kind(result.total(one)),
+            "saved_bytes": round(sum(saved.by_cause.values())),
+            "saved_bytes_range": list(map(round, saved.range_bytes)),
+            "saved_bytes_by_cause": {cause: round(size) for cause, size in saved.by_cause.items()},
+            "saved_seconds": result.saved_s(one),
+        }
+
     run = result.run
     return {
         "application": run.name,
         "spark_version": run.spark_version,
         "ended": run.ended,
+        "complete": not run.gaps,
+        "missing": run.gaps,
+        "shuffle_manager": run.settings.other_shuffle,
+        "guessed": list(result.guessed),
         "tasks": run.tasks,
         "failed_tasks": run.failed_tasks,
         "shuffle_read_bytes": run.shuffle_read_bytes,
         "shuffle_write_bytes": run.shuffle_write_bytes,
         "as_run": figures(result.total(None)),
+        "as_run_bytes_by_kind": by_kind(result.total(None)),
         "objective": objective,
         "planned": figures(result.total(objective)),
-        "objectives": {
-            one: figures(result.total(one)) | {"gains": result.gains()[one]} for one in OBJECTIVES
-        },
-        "verdict": " ".join(result.verdict()),
-        "assumptions": result.assumptions(),
-        "hosts_in_no_site": result.hosts_in_no_site,
+        "objectives": {one: figures(result.total(one)) | savings(one) for one in OBJECTIVES},
+        "verdict": " ".join(verdict(result)),
+        "simpler_ways": simpler_ways(result),
+        "assumptions": assumptions(result),
+        "hosts_in_no_site": result.cluster.hosts_in_no_site,
         "unplaced_bytes": round(result.unplaced_bytes),
         "stages": [
             {

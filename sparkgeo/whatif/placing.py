@@ -15,6 +15,7 @@ from sparkgeo.placement.snapshot import Computing, QueryRun, Scheduling, Snapsho
 from sparkgeo.placement.tuning import Tuning
 from sparkgeo.placement.worth_planning import has_choice_of_sites, least_input_bytes
 from sparkgeo.settings import parse_settings
+from sparkgeo.whatif.cluster import LoggedCluster
 from sparkgeo.whatif.shuffles import Shuffles
 
 #: The shim leaves a larger stage to Spark.
@@ -26,10 +27,12 @@ _PREFERRED_SHARE, _NO_PREFERENCES_FROM = 0.2, 1000
 class Placer:
     """It has the plugin's default settings, and the log's sizes and run times as its history."""
 
-    def __init__(self, shuffles: Shuffles, objective: Objective, locality_wait_s: float) -> None:
-        self._shuffles, self.objective = shuffles, objective
+    def __init__(
+        self, cluster: LoggedCluster, shuffles: Shuffles, objective: Objective, locality_wait_s: float
+    ) -> None:
+        self._cluster, self._shuffles, self.objective = cluster, shuffles, objective
         self._scheduling = Scheduling(locality_wait_s)
-        self._tuning = Tuning.of(parse_settings({}))
+        self.tuning = Tuning.of(parse_settings({}))
 
     def place(
         self,
@@ -45,8 +48,8 @@ class Placer:
             query: the stages to look ahead to, itself among them, each after those that it reads.
             settled_output: [site] the output of those of them that have run, or that cannot move.
         """
-        network, tuning, count = self._shuffles.network, self._tuning, stage.task_count
-        slots = np.minimum(self._shuffles.slots(stage), count)
+        network, tuning, count = self._cluster.network, self.tuning, stage.task_count
+        slots = np.minimum(self._cluster.slots(stage), count)
         reading, written_bytes = self._reading(stage, shuffle_bytes), _written_bytes(stage)
         least_bytes = least_input_bytes(self.objective, network, tuning, is_result=not written_bytes)
         if count > _MOST_TASKS or reading.listed.total_bytes < least_bytes or not has_choice_of_sites(slots):
@@ -71,7 +74,7 @@ class Placer:
 
     def _reading(self, stage: LoggedStage, shuffle_bytes: FloatArray) -> Reading:
         task_bytes = shuffle_bytes.sum(axis=1, keepdims=True)
-        executor_bytes = shuffle_bytes / np.maximum(self._shuffles.executor_counts(stage), 1)
+        executor_bytes = shuffle_bytes / np.maximum(self._cluster.executor_counts(stage), 1)
         preferred = (executor_bytes >= _PREFERRED_SHARE * task_bytes) & (shuffle_bytes > 0)
         preferred &= stage.task_count < _NO_PREFERENCES_FROM
         # What a scan wrote stands in for what it read, which matters only as each task's share of the whole.
@@ -90,11 +93,11 @@ class Placer:
         for one in query:
             parents = tuple(nodes[writer] for writer in self._shuffles.writers(one) if writer in nodes)
             nodes[one] = StageNode(str(one.number), to_driver=not _written_bytes(one), parents=parents)
-        slots = self._shuffles.slots(stage)
+        slots = self._cluster.slots(stage)
         nowhere = np.zeros(len(slots))
         return QuerySnapshot(
-            network=self._shuffles.network,
-            driver=None,
+            network=self._cluster.network,
+            driver=self._cluster.driver,
             has_slots=slots > 0,
             cpus=slots,
             others_work_bytes=0.0,

@@ -2,7 +2,6 @@
 
 import json
 import re
-import subprocess
 
 import join_queries
 import pytest
@@ -175,14 +174,7 @@ def test_the_report_has_each_way_and_what_was_measured(twins, tmp_path):
     (number,) = (
         one["join"] for one in compared(twins, to_filter("inner"), SHUFFLED).rewrites if "ways" in one
     )
-    command = [
-        "sparkgeo",
-        "report",
-        twins.rig.application.log_dir / "sparkgeo",
-        "--html",
-        tmp_path / "page.html",
-    ]
-    text, as_json = (subprocess.check_output(command + flags, text=True) for flags in ([], ["--json"]))
+    text, as_json = twins.report(tmp_path / "page.html")
     (join,) = (one for one in json.loads(as_json)["joins"] if one["join"] == number)
     sparks, ours = (one["cross_site_bytes"] for one in join["estimated"])
     assert join["chosen"] == join["ran"] == "filter"

@@ -2,7 +2,6 @@
 
 import json
 import re
-import subprocess
 
 import pytest
 import random_queries
@@ -199,14 +198,7 @@ def test_shuffles_that_spill_are_read_whole(twins):
 @pytest.mark.one_spark
 def test_the_report_gives_each_rewrite_with_its_saving_or_its_reason(twins, tmp_path):
     twins.compare_queries([ROLL_UP, "select first(word) from facts where id = 1"])
-    command = [
-        "sparkgeo",
-        "report",
-        twins.rig.application.log_dir / "sparkgeo",
-        "--html",
-        tmp_path / "page.html",
-    ]
-    text, as_json = (subprocess.check_output(command + flags, text=True) for flags in ([], ["--json"]))
+    text, as_json = twins.report(tmp_path / "page.html")
     made = [one for one in json.loads(as_json)["rewrites"] if one["estimated"]["saved_bytes"]]
     assert {one["rewrite"] for one in made} >= {*ALL_OF_PLANS, "compression"}
     assert re.search(r"combine +made +\d+ +[\d.]+ [kM]B", text), text

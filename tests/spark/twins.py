@@ -5,6 +5,7 @@ The topology's links are slow enough for every rewrite to pay on a few rows. The
 
 import contextlib
 import itertools
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -79,6 +80,11 @@ class Twins:
                 threads.submit(one.call, function, **arguments) for one in (self.rig.application, self.stock)
             ]
             return [call.result().value for call in calls]
+
+    def report(self, page):
+        """Write the plugin's report as a page, and return it as text and as JSON."""
+        command = ["sparkgeo", "report", self.rig.application.log_dir / "sparkgeo", "--html", page]
+        return [subprocess.check_output(command + flags, text=True) for flags in ([], ["--json"])]
 
     def compare(self, function, **arguments):
         return self.compare_all([(function, arguments)])[0]

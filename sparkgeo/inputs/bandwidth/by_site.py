@@ -86,9 +86,13 @@ def figures_by_site(files: Mapping[str, Measurements], sites: Sites) -> Figures:
             raise InputError(f"{name}: {error}") from None
         if strangers := _warn_of_strangers(name, site_of, sites):
             unmatched[name] = strangers
+        batches: dict[tuple[Pair, int, bool], list[Reading]] = defaultdict(list)
         for reading in found.readings:
             if pair := _pair(site_of[reading.sender], site_of[reading.receiver]):
-                readings[pair].append(reading)
+                own = readings[pair] if reading.batch is None else batches[pair, reading.batch, reading.udp]
+                own.append(reading)
+        for (pair, *_), own in batches.items():
+            readings[pair].append(own[0]._replace(bits_per_s=sum(one.bits_per_s for one in own)))
         for price in found.prices:
             if pair := _pair(site_of[price.sender], site_of[price.receiver]):
                 prices[pair].append(price.per_gb)

@@ -9,6 +9,7 @@ from sparkgeo.inputs.bandwidth.headings import PRICE
 from sparkgeo.inputs.bandwidth.link_tables import header_hint, read_link_table
 from sparkgeo.inputs.bandwidth.readings import Measurements
 from sparkgeo.inputs.text.files import FilePath, decode_text, read_bytes
+from sparkgeo.inputs.text.markdown import parse_markdown
 from sparkgeo.inputs.text.tables import OLD_EXCEL_MARK, ZIP_MARK, Table, parse_delimited, parse_workbook
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.units import parse_bandwidth
@@ -72,6 +73,9 @@ def parse_measurements(data: bytes, name: str, unit: str | None = None) -> Measu
 
 
 def _read_text(text: str, unit: str | None, found: Measurements) -> None:
+    # Its prose may well speak of iperf.
+    if tables := parse_markdown(text):
+        return _read_tables(tables, unit, found)
     for fits, read in TEXT_FORMATS:
         if fits(text):
             return read(text, found)

@@ -62,6 +62,12 @@ def is_transposed(corner: str) -> bool:
     return _TRANSPOSED.match(corner) is not None
 
 
+def is_skyplanes(header: Sequence[str]) -> bool:
+    """Its table has bits per second, and names no unit. Copies often mend its spelling of "received"."""
+    cells = set(map(fold, header))
+    return {"src_region", "dst_region"} <= cells and bool({"throughput_sent", "throughput_received"} & cells)
+
+
 def rate_unit(heading: str, title: str, otherwise: str | None) -> str | None:
     """Raises InputError if the heading has a unit that is not clearly a rate's."""
     # Skyplane's column, with its own spelling, has no unit.

@@ -3,13 +3,16 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from sparkgeo.inputs.bandwidth.iperf_rows import CONNECTION, Row, lines_of, parse_row
-from sparkgeo.inputs.bandwidth.readings import Measurements, Reading, Side, end_names
+from sparkgeo.inputs.bandwidth.readings import UNKNOWN, Measurements, Reading, Side, end_names
 from sparkgeo.model.wording import printable
 
+#: An address and a port.
+_End = tuple[str, ...]
+_NO_END = ("::", "0")
 _DEFAULT_PORT = 5001
 _LISTENING = re.compile(r"server listening on \w+ port (\d{1,9})")
 _NUMBER = r"\d{1,30}(?:[.,]\d{1,30})?"
@@ -23,6 +26,7 @@ CSV_ROW = re.compile(
 )
 #: A SUM row belongs to a run if it is this near to what its streams add up to.
 _SUM_TOLERANCE = 0.1
+_UNFINISHED = "it was interrupted, or ends before its totals"
 
 
 @dataclass
@@ -40,9 +44,13 @@ class _Run:
     sums: list[Row] = field(default_factory=list)
     streams: set[str] = field(default_factory=set)
     interrupted: bool = False
+    #: For a run that has only sums: whether they are the server's.
+    by_server: bool = False
 
     def report(self, found: Measurements) -> None:
         place = f"the run at line {self.line}"
+        if not self.streams:
+            return self._report_sums(place, found) if self.sums else None
         for side in ("receiver", "sender"):
             totals = [_total(rows) for rows in self.rows.get(side, {}).values()]
             if len(totals) == len(self.streams) and None not in totals and not self.interrupted:
@@ -52,7 +60,23 @@ class _Run:
                 if summed and abs(summed.bits_per_s - rate) <= _SUM_TOLERANCE * rate:
                     rate = summed.bits_per_s
                 return found.add_run(place, Reading(self.sender, self.receiver, rate, side, self.udp))
-        found.skipped.append(f"{place}: it was interrupted, or ends before its totals")
+        found.skipped.append(f"{place}: {_UNFINISHED}")
+
+    def _report_sums(self, place: str, found: Measurements) -> None:
+        side: Side = "receiver" if self.by_server else "sender"
+        if total := _total(self.sums):
+            found.add_run(place, Reading(self.sender, self.receiver, total.bits_per_s, side, self.udp))
+        else:
+            found.skipped.append(f"{place}: {_UNFINISHED}")
+
+
+def _last_two(runs: Sequence[_Run]) -> list[_Run]:
+    return [run for run in runs[-6:] if run.streams][-2:]
+
+
+def _has_ended(sums: Sequence[Row]) -> bool:
+    """Whether the last of them is a total."""
+    return sums[-1].start_s == 0
 
 
 def _total(rows: Sequence[Row]) -> Row | None:
@@ -77,12 +101,16 @@ def read_iperf2_text(text: str, found: Measurements) -> None:
     owners: dict[tuple[str, str], tuple[_Run, Side]] = {}
     reported_back: set[str] = set()
     typed_host, udp, last_run = None, False, None
+    #: With --sum-only no connection is shown, so a banner's run has only sums.
+    lone: _Run | None = None
     for number, line in enumerate(lines_of(text), 1):
         lower = line.lower()
         if banner := re.search(r"client connecting to ([^\s,]+)|server listening on", line, re.IGNORECASE):
             typed_host, udp = banner[1] or typed_host, " udp " in lower
             listening |= {int(port) for port in _LISTENING.findall(lower)}
+            runs.append(lone := _Run(number, (UNKNOWN,), end_names(banner[1]), udp, by_server=not banner[1]))
         elif connection := CONNECTION.search(line):
+            lone = None
             port = int(connection["local_port"])
             is_server = port in listening or (port == _DEFAULT_PORT and not typed_host)
             local = end_names(connection["local"])
@@ -95,7 +123,8 @@ def read_iperf2_text(text: str, found: Measurements) -> None:
                 local_sends = is_server == flipped
                 ends = (local, remote) if local_sends else (remote, local)
                 run = next(
-                    (run for run in runs[-2:] if (run.sender, run.receiver) == ends and not run.rows), None
+                    (run for run in _last_two(runs) if (run.sender, run.receiver) == ends and not run.rows),
+                    None,
                 )
                 if run is None or connection["id"] in run.streams:
                     runs.append(run := _Run(number, *ends, udp))
@@ -106,7 +135,12 @@ def read_iperf2_text(text: str, found: Measurements) -> None:
         elif report := re.search(r"(\d{1,9})\] server report", lower):
             reported_back.add(report[1])
         elif (row := parse_row(line)) and row.stream == "SUM":
-            if last_run:
+            if lone and not (lone.sums and row.start_s == 0 and _has_ended(lone.sums)):
+                lone.sums.append(row)
+            elif lone:
+                # A server goes on to its next test with no new banner.
+                runs.append(lone := replace(lone, line=number, sums=[row]))
+            elif last_run:
                 last_run.sums.append(row)
         elif row and (owner := owners.get((row.stream, row.role))):
             last_run = owner[0]
@@ -132,9 +166,11 @@ def read_iperf2_csv(rows: Iterable[tuple[int, Sequence[str]]], found: Measuremen
         port for pair in {m.group("first_port", "second_port") for _, m, _ in matches} for port in pair
     )
 
+    duplex = _full_duplex_ends([match for _, match, _ in matches])
+
     runs: list[_Run] = []
     began_s: list[float] = []
-    owners: dict[frozenset[tuple[str, ...]], _Run] = {}
+    owners: dict[object, _Run] = {}
     last_run = None
     for line, match, heading in matches:
         start_s, end_s, rate = (float(match[name].replace(",", ".")) for name in ("start", "end", "rate"))
@@ -152,7 +188,11 @@ def read_iperf2_csv(rows: Iterable[tuple[int, Sequence[str]]], found: Measuremen
         has_receivers_figures = udp and not heading and statistics[0].strip("0.,") not in ("", "-1")
         by_receiver = "readcnt" in heading or server_is_first or has_receivers_figures
 
-        key, ends = frozenset([first, second]), (end_names(client[0]), end_names(server[0]))
+        key: object = frozenset([first, second])
+        if way := duplex.get((row.stream, first, second)):
+            # Each direction has its own rows, with its sender first. Their sum is of both directions.
+            key, (client, server), by_receiver = way, way, "readcnt" in heading or second != way[1]
+        ends = end_names(client[0]), end_names(server[0])
         if key not in owners:
             time_s = _seconds(match["time"])
             index = next(
@@ -164,11 +204,29 @@ def read_iperf2_csv(rows: Iterable[tuple[int, Sequence[str]]], found: Measuremen
                 index = -1
             owners[key] = runs[index]
             owners[key].streams.add(row.stream)
-        last_run = owners[key]
-        last_run.udp |= udp
-        last_run.rows["receiver" if by_receiver else "sender"][client[1]].append(row)
+        owners[key].udp |= udp
+        stream = f"{client[1]} {server[1]}"
+        owners[key].rows["receiver" if by_receiver else "sender"][stream].append(row)
+        last_run = None if way else owners[key]
     for run in runs:
         run.report(found)
+
+
+def _full_duplex_ends(matches: Sequence[re.Match[str]]) -> dict[tuple[str, _End, _End], tuple[_End, _End]]:
+    """Return the sender and receiver, by id and ends, of rows whose connection carried both directions."""
+    seen = {
+        (match["id"], match.group("first", "first_port"), match.group("second", "second_port"))
+        for match in matches
+        # A UDP client also prints its server's report with the ends swapped.
+        if (match["rest"] or "").count("\t") != 5 and match["id"] != "-1"
+    }
+    found = {}
+    for stream, first, second in seen:
+        # A client of 2.1.8 leaves its own address out of what it receives.
+        back = [(stream, second, own) for own in (first, _NO_END) if (stream, second, own) in seen]
+        for row in back:
+            found[stream, first, second], found[row] = (first, second), (second, first)
+    return found
 
 
 def _server_rank(port: str, connections_of_port: Counter[str]) -> tuple[bool, int, int]:

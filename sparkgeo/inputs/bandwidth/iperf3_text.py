@@ -1,6 +1,7 @@
 """iperf3's text output, from a client or a server, with any number of runs."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -11,12 +12,16 @@ from sparkgeo.model.wording import printable
 _OPENING = re.compile(r"(connecting to host|accepted connection from) (\S+), port", re.IGNORECASE)
 _FAILURE = re.compile(r"iperf3(?:\.exe)?: (.*(?:error|interrupt|terminated|unexpectedly).*)", re.IGNORECASE)
 _LOSS = re.compile(r"\((\d{1,3}(?:\.\d{1,9})?(?:e[+-]\d\d)?)%\)")
+#: A timestamp may come before it.
+_TITLE = re.compile(r"(?:.{0,40}?\d\d:\d\d:\d\d\S*(?: \d{4})? )?\s*(\S.{0,99}?):(?:\s|$)")
 _DEFAULT_PORT = "5201"
 
 
 @dataclass
 class _Run:
     line: int
+    #: That of its last figure.
+    last_line: int = 0
     is_server: bool | None = None
     typed_host: str | None = None
     reverse: bool = False
@@ -35,19 +40,33 @@ def is_iperf3_text(text: str) -> bool:
 
 
 def read_iperf3_text(text: str, found: Measurements) -> None:
-    for run in _runs(lines_of(text)):
+    runs = [run for lines in _by_title(lines_of(text)) for run in _runs(lines)]
+    batch = end_line = 0
+    for run in sorted(runs, key=lambda run: run.line):
+        # Clients that run at once mix their lines, so one begins before another has ended.
+        batch, end_line = run.line if run.line > end_line else batch, max(end_line, run.last_line)
         place = f"the run at line {run.line}"
         if run.failure or not run.summary:
             found.skipped.append(f"{place}: {printable(run.failure or 'it ends before its summary')}")
             continue
         for role in dict.fromkeys(row.role for row in run.summary):
             if reading := _reading(run, role):
-                found.add_run(place, reading)
+                found.add_run(place, reading._replace(batch=batch))
             else:
                 found.skipped.append(f"{place}: its summary is cut short")
 
 
-def _runs(lines: Iterable[str]) -> list[_Run]:
+def _by_title(lines: list[str]) -> Iterable[list[tuple[int, str]]]:
+    """Return each client's numbered lines. With -T, a client puts its title before all of its own."""
+    titles = [match and match[1] for match in map(_TITLE.match, lines)]
+    known = {title for title, line in zip(titles, lines, strict=True) if "connecting to" in line.lower()}
+    own: dict[str | None, list[tuple[int, str]]] = defaultdict(list)
+    for number, (title, line) in enumerate(zip(titles, lines, strict=True), 1):
+        own[title if title in known else None].append((number, line))
+    return own.values()
+
+
+def _runs(lines: Iterable[tuple[int, str]]) -> list[_Run]:
     runs: list[_Run] = []
     run: _Run | None = None
     after_rule = in_summary = in_server_copy = False
@@ -56,7 +75,7 @@ def _runs(lines: Iterable[str]) -> list[_Run]:
         runs.append(_Run(number))
         return runs[-1]
 
-    for number, line in enumerate(lines, 1):
+    for number, line in lines:
         lower = line.lower()
         opening = _OPENING.search(line)
         is_client = bool(opening) and "connecting" in lower
@@ -77,6 +96,7 @@ def _runs(lines: Iterable[str]) -> list[_Run]:
             (run or begin(number)).failure, run = failure[1].strip(), None
         elif row := parse_row(line):
             run = run or begin(number)
+            run.last_line = number
             if in_summary or "sender" in row.rest or "receiver" in row.rest:
                 run.summary.append(row)
             elif "omitted" not in row.rest:

@@ -115,7 +115,10 @@ def _read_pairs(
                 "receiver": _Column(table, headings.price_unit(header[at["price"]], title)).reader(found)
             }
         if rate_role:
-            own = headings.rate_unit(header[at[rate_role]], title, None if unit == PRICE else unit)
+            given = None if unit == PRICE else unit
+            own = headings.rate_unit(
+                header[at[rate_role]], title, given or ("bit/s" if headings.is_skyplanes(header) else None)
+            )
             sides: dict[Side, Side] = {
                 "receiver": "sender" if rate_role == "sent" else "receiver",
                 "sender": "sender",

@@ -22,6 +22,8 @@ class Reading(NamedTuple):
     udp: bool = False
     #: When `sparkgeo bandwidth measure` took it.
     measured_at: str | None = None
+    #: Runs of one file that have the same number here ran at once, and shared whatever link they were on.
+    batch: int | None = None
 
     @property
     def bytes_per_s(self) -> float:

@@ -1,21 +1,37 @@
 """What an event log says of an application's executors, stages and tasks, in a few numbers for each task."""
 
+import contextlib
 import math
 from array import array
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from sparkgeo.inputs.event_logs.events import Event, EventLog
+from sparkgeo.inputs.event_logs.events import DATABRICKS_START, Event, EventLog
+from sparkgeo.inputs.event_logs.plans import METRICS, PlanNode, locations_in, parse_plan
+from sparkgeo.inputs.event_logs.settings import LoggedSettings
 from sparkgeo.model.arrays import FloatArray
-from sparkgeo.model.errors import InputError
-from sparkgeo.model.units import parse_seconds
 
 #: The columns of `LoggedStage.tasks`.
-EXECUTOR, LOCAL_BYTES, REMOTE_BYTES, WRITTEN_BYTES, COMPUTE_S = range(5)
+_COLUMNS = 9
+(
+    EXECUTOR,
+    LOCAL_BYTES,
+    REMOTE_BYTES,
+    WRITTEN_BYTES,
+    COMPUTE_S,
+    INPUT_BYTES,
+    INPUT_ROWS,
+    RESULT_BYTES,
+    LOCALITY,
+) = range(_COLUMNS)
+#: A task with no preference is reported as PROCESS_LOCAL, which is 0 here.
+ON_HOST, IN_RACK, ELSEWHERE = 1, 2, 3
+_LOCALITIES = {"NODE_LOCAL": ON_HOST, "RACK_LOCAL": IN_RACK, "ANY": ELSEWHERE}
 _MAX_TEXT_CHARS = 200
-_DEFAULT_LOCALITY_WAIT_S = 3.0
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError)
 
 
 @dataclass
@@ -38,8 +54,9 @@ class LoggedStage:
     #: Its last RDD. A later job knows a finished stage under a new number, but by the same RDD.
     rdd: int | None = None
     parents: tuple[int, ...] = ()
-    #: Whether it reads cached blocks, or files that are nearer to some hosts than to others.
-    has_home: bool = False
+    reads_cache: bool = False
+    #: The files that its RDDs are named after.
+    locations: tuple[str, ...] = ()
     first_ms: float = math.inf
     last_ms: float = -math.inf
     numbers: "array[float]" = field(default_factory=lambda: array("d"))
@@ -47,11 +64,11 @@ class LoggedStage:
     @property
     def tasks(self) -> FloatArray:
         """[successful task, column]"""
-        return np.frombuffer(self.numbers).reshape(-1, 5)
+        return np.frombuffer(self.numbers).reshape(-1, _COLUMNS)
 
     @property
     def task_count(self) -> int:
-        return len(self.numbers) // 5
+        return len(self.numbers) // _COLUMNS
 
     @property
     def seconds(self) -> float:
@@ -63,23 +80,52 @@ class LoggedRun:
         """Raises InputError if the log cannot be read."""
         self.name = log.name
         self.spark_version = ""
-        self.ended = False
+        self.ended = self._has_start = False
         self.executors: list[LoggedExecutor] = []
         self.stages: dict[int, LoggedStage] = {}
         self.failed_tasks = 0
-        self._settings: dict[str, str] = {}
+        self.id = ""
+        #: By the driver's clock; infinite if the log has no time at all.
+        self.started_ms, self.ended_ms = math.inf, -math.inf
+        self.settings = LoggedSettings()
+        #: The last plan of each SQL execution, and the folders in its description, by query.
+        self.plans: dict[str, list[PlanNode]] = defaultdict(list)
+        self.locations: dict[str, tuple[str, ...]] = {}
+        #: The final values of the plans' metrics, and the stages that added to each, by accumulator.
+        self.metrics: dict[int, float] = {}
+        self.stages_of_metric: dict[int, list[LoggedStage]] = defaultdict(list)
+        self._running: dict[str, tuple[str, Event | None]] = {}
         self._executor_index: dict[str, int] = {}
         handlers = {
             f"SparkListener{name[4:].title().replace('_', '')}": getattr(self, name)
             for name in dir(self)
             if name.startswith("_on_")
         }
+        handlers |= {
+            DATABRICKS_START: self._on_log_start,
+            "SparkListenerSQLExecutionStart": self._begin_execution,
+            "SparkListenerSQLAdaptiveExecutionUpdate": self._change_plan,
+            "SparkListenerSQLExecutionEnd": self._end_execution,
+        }
         for event in log.events(handlers, progress):
             try:
                 handlers[event["Event"]](event)
-            except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
+            except _MALFORMED:
                 log.unreadable_lines += 1
-        self.unreadable_lines = log.unreadable_lines
+        for execution in list(self._running):
+            with contextlib.suppress(*_MALFORMED):
+                self._end_execution({"executionId": execution})
+        #: What the log lacks, in sentences.
+        self.gaps = list(log.gaps)
+        if not (self.gaps or self._has_start):
+            self.gaps.append("The log begins after the application does.")
+        self.gaps += ["The log ends before the application does."] * (not self.ended)
+        self.gaps += [f"{log.unreadable_lines} of its lines could not be read."] * bool(log.unreadable_lines)
+        for stage in self.stages.values():
+            self.started_ms, self.ended_ms = (
+                min(self.started_ms, stage.first_ms),
+                max(self.ended_ms, stage.last_ms),
+            )
 
     @property
     def tasks(self) -> int:
@@ -93,37 +139,58 @@ class LoggedRun:
     def shuffle_write_bytes(self) -> int:
         return sum(int(stage.tasks[:, WRITTEN_BYTES].sum()) for stage in self.stages.values())
 
-    @property
-    def task_cpus(self) -> int:
-        text = self._settings.get("spark.task.cpus", "1")
-        return max(1, int(text)) if text.isdecimal() and len(text) < 5 else 1
+    def value(self, node: PlanNode, metric: str) -> float:
+        """Return 0 for a metric that the operator does not have, or that nothing added to."""
+        return self.metrics.get(node.metrics.get(metric, -1), 0.0)
 
-    @property
-    def locality_wait_s(self) -> float:
-        text = self._settings.get("spark.locality.wait", "").strip()
-        try:
-            # To Spark, a bare number is milliseconds.
-            return parse_seconds(text + "ms" * text.isdecimal())
-        except InputError:
-            return _DEFAULT_LOCALITY_WAIT_S
-
-    @property
-    def reads_host_locally(self) -> bool:
-        """Whether "local" bytes include those of other executors on the same host."""
-        allowed = self._settings.get("spark.shuffle.readHostLocalDisk", "true").lower() == "true"
-        return allowed and self.spark_version[:2] not in ("", "1.", "2.")
+    def stages_running(self, node: PlanNode, metric: str) -> list[LoggedStage]:
+        return [
+            stage for stage in self.stages_of_metric.get(node.metrics.get(metric, -1), ()) if stage.task_count
+        ]
 
     def _on_log_start(self, event: Event) -> None:
         self.spark_version = str(event["Spark Version"])[:_MAX_TEXT_CHARS]
 
     def _on_application_start(self, event: Event) -> None:
-        self.name = str(event["App Name"])[:_MAX_TEXT_CHARS]
+        self.name, self._has_start = str(event["App Name"])[:_MAX_TEXT_CHARS], True
+        self.id = str(event.get("App ID", ""))[:_MAX_TEXT_CHARS]
+        self.started_ms = _amount(event.get("Timestamp", 0)) or math.inf
 
-    def _on_application_end(self, _: Event) -> None:
-        self.ended = True
+    def _on_application_end(self, event: Event) -> None:
+        self.ended, self.ended_ms = True, _amount(event.get("Timestamp", 0))
 
     def _on_environment_update(self, event: Event) -> None:
-        self._settings = {key: str(value) for key, value in event["Spark Properties"].items()}
+        given = {**(event.get("Hadoop Properties") or {}), **event["Spark Properties"]}
+        self.settings = LoggedSettings({key: str(value) for key, value in given.items()})
+
+    def _begin_execution(self, event: Event) -> None:
+        execution, root = event["executionId"], event.get("rootExecutionId")
+        query = f"sql {execution if root is None else root}"
+        self._running[str(execution)] = query, event.get("sparkPlanInfo")
+        found = locations_in(str(event.get("physicalPlanDescription", "")))
+        self.locations[query] = (*self.locations.get(query, ()), *found)
+
+    def _change_plan(self, event: Event) -> None:
+        if running := self._running.get(execution := str(event["executionId"])):
+            self._running[execution] = running[0], event["sparkPlanInfo"]
+
+    def _end_execution(self, event: Event) -> None:
+        query, plan = self._running.pop(str(event["executionId"]), ("", None))
+        if plan:
+            self.plans[query].append(parse_plan(plan))
+
+    def _on_driver_accum_updates(self, event: Event) -> None:
+        for accumulator, value in event["accumUpdates"]:
+            self.metrics[int(accumulator)] = _amount(value)
+
+    def _on_stage_completed(self, event: Event) -> None:
+        stage = self._stage(event["Stage Info"]["Stage ID"])
+        for one in event["Stage Info"].get("Accumulables", ()):
+            if one.get("Name") in METRICS:
+                # Each is the total so far, of all stages.
+                self.metrics[int(one["ID"])] = _amount(float(one["Value"]))
+                if stage not in (stages := self.stages_of_metric[int(one["ID"])]):
+                    stages.append(stage)
 
     def _on_executor_added(self, event: Event) -> None:
         info = event["Executor Info"]
@@ -156,7 +223,7 @@ class LoggedRun:
             self.failed_tasks += 1
             return
         info, metrics = event["Task Info"], event.get("Task Metrics") or {}
-        read = metrics.get("Shuffle Read Metrics") or {}
+        read, given = metrics.get("Shuffle Read Metrics") or {}, metrics.get("Input Metrics") or {}
         figures = (
             self._executor(info["Executor ID"], info["Host"]),
             _amount(read.get("Local Bytes Read", 0)),
@@ -164,16 +231,15 @@ class LoggedRun:
             _amount((metrics.get("Shuffle Write Metrics") or {}).get("Shuffle Bytes Written", 0)),
             max(1.0, _amount(metrics.get("Executor Run Time", 0)) - _amount(read.get("Fetch Wait Time", 0)))
             / 1000,
+            _amount(given.get("Bytes Read", 0)),
+            _amount(given.get("Records Read", 0)),
+            _amount(metrics.get("Result Size", 0)),
+            _LOCALITIES.get(info.get("Locality"), 0),
         )
         launch_ms, finish_ms = _amount(info.get("Launch Time", 0)), _amount(info.get("Finish Time", 0))
         stage = self._stage(event["Stage ID"])
         stage.numbers.extend(figures)
         stage.first_ms, stage.last_ms = min(stage.first_ms, launch_ms), max(stage.last_ms, finish_ms)
-        # A task with no preference is reported as PROCESS_LOCAL.
-        if info.get("Locality") in ("NODE_LOCAL", "RACK_LOCAL", "ANY") and (
-            metrics.get("Input Metrics") or {}
-        ).get("Bytes Read"):
-            stage.has_home = True
 
     def _stage(self, number: int) -> LoggedStage:
         return self.stages.get(number) or self.stages.setdefault(int(number), LoggedStage(int(number)))
@@ -184,7 +250,8 @@ class LoggedRun:
         stage.parents = tuple(map(int, info.get("Parent IDs", ())))
         stage.rdd = max((int(rdd["RDD ID"]) for rdd in rdds), default=None)
         levels = [rdd.get("Storage Level", {}) for rdd in rdds]
-        stage.has_home |= any(level.get("Use Memory") or level.get("Use Disk") for level in levels)
+        stage.locations = tuple(str(rdd["Name"])[:500] for rdd in rdds if "://" in str(rdd.get("Name"))[:20])
+        stage.reads_cache |= any(level.get("Use Memory") or level.get("Use Disk") for level in levels)
         return stage
 
     def _executor(self, executor_id: object, host: object) -> int:

@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 MAX_TOPOLOGY_BYTES = 8_000_000
 MAX_SITES = 500
 
-TOPOLOGY_KEYS = ("version", "driver", "sites", "defaults", "links", "measurements")
+TOPOLOGY_KEYS = ("version", "driver", "guessed", "sites", "defaults", "links", "measurements")
 _SITE_KEYS = ("hosts", "zones", "executors", "paths", "uplink", "downlink", "slots")
 _LINK_KEYS = ("from", "to", "bandwidth", "price", "both_ways")
 
@@ -121,7 +121,10 @@ def read_topology(root: Node, fields: Mapping[str, Node]) -> Topology:
         for key in ("uplink", "downlink")
     )
     driver = names.index(fields["driver"].text(), fields["driver"]) if "driver" in fields else None
-    return Topology(sites, Network(names.names, bytes_per_s, price_per_gb, uplink, downlink), driver)
+    kinds = SiteNames(("sites", "bandwidth"), "guess")
+    marks = fields["guessed"].items() if "guessed" in fields else ()
+    guessed = tuple(kinds.names[kinds.index(node.text(), node)] for node in marks)
+    return Topology(sites, Network(names.names, bytes_per_s, price_per_gb, uplink, downlink), driver, guessed)
 
 
 def _site_fields(root: Node, table: Node | None) -> dict[str, dict[str, Node]]:

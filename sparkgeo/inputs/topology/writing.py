@@ -6,24 +6,18 @@ import json
 import math
 import os
 import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from ipaddress import ip_network
 from typing import Any
 
 from sparkgeo.inputs.bandwidth.by_site import figures_by_site
 from sparkgeo.inputs.bandwidth.readings import UNKNOWN, Measurements
-from sparkgeo.inputs.event_logs.events import EventLog
 from sparkgeo.inputs.topology.file import FORMAT_VERSION, MAX_SITES
 from sparkgeo.model.errors import InputError
-from sparkgeo.model.locations import canonical_host, is_glob, parse_host_pattern
+from sparkgeo.model.locations import canonical_host
 from sparkgeo.model.topology import Site, Sites, Topology
 from sparkgeo.model.units import BITS_PER_BYTE, format_bandwidth
 from sparkgeo.model.wording import fold, printable
-
-#: EC2 and Kubernetes put a machine's address in its name.
-_ADDRESS_IN_NAME = re.compile(r"((?:ip-)?\d+-\d+-\d+-)\d+(\..*|)")
 
 
 def as_document(topology: Topology) -> dict[str, Any]:
@@ -44,50 +38,12 @@ def as_document(topology: Topology) -> dict[str, Any]:
         for (row, source), (column, target) in itertools.permutations(enumerate(network.sites), 2)
     ]
     driver = {} if topology.driver is None else {"driver": network.sites[topology.driver]}
-    return {"version": FORMAT_VERSION, **driver, "sites": sites, "links": links}
+    guessed = {"guessed": topology.guessed} if topology.guessed else {}
+    return {"version": FORMAT_VERSION, **driver, **guessed, "sites": sites, "links": links}
 
 
 def _exact(bytes_per_s: float) -> str:
     return f"{math.ceil(round(bytes_per_s * BITS_PER_BYTE, 3))} bit/s"
-
-
-def sites_in_event_log(log: EventLog) -> list[Site]:
-    """Guess sites from executors' hosts: one for each subnet or domain."""
-    cores: dict[str, dict[tuple[str, str], int]] = defaultdict(dict)
-    for event in log.events(("SparkListenerExecutorAdded",)):
-        info = event.get("Executor Info")
-        if isinstance(info, dict) and _is_host(host := str(info.get("Host"))):
-            count = info.get("Total Cores")
-            cores[_neighbourhood(host)][host, str(event.get("Executor ID"))] = (
-                count if type(count) is int else 0
-            )
-    if not cores:
-        raise InputError(
-            f"{log.name}: no executor joins in it. Give the log of an application that ran a job."
-        )
-    sites = []
-    for number, (pattern, own) in enumerate(sorted(cores.items()), 1):
-        # A domain's glob would also match the machines of a domain inside it.
-        is_too_wide = pattern.startswith("*") and sum(other.endswith(pattern[1:]) for other in cores) > 1
-        hosts = sorted({host for host, _ in own}) if is_too_wide else [pattern]
-        sites.append(Site(f"site-{number}", tuple(hosts), slots=sum(own.values())))
-    return sites
-
-
-def _is_host(name: str) -> bool:
-    try:
-        return bool(parse_host_pattern(name)) and not is_glob(name.strip("[]")) and "/" not in name
-    except InputError:
-        return False
-
-
-def _neighbourhood(host: str) -> str:
-    known = canonical_host(host)
-    if not isinstance(known, str):
-        return str(ip_network((known, 24 if known.version == 4 else 64), strict=False))
-    if match := _ADDRESS_IN_NAME.fullmatch(known):
-        return f"{match[1]}*{match[2]}"
-    return known if "." not in known else "*." + known.partition(".")[2]
 
 
 def _sites_in_measurements(files: Mapping[str, Measurements], known: Sequence[Site]) -> list[Site]:
@@ -112,10 +68,18 @@ def _sites_in_measurements(files: Mapping[str, Measurements], known: Sequence[Si
 
 
 def draft(
-    files: Mapping[str, Measurements], from_log: Sequence[Site], unit: str | None, folder: str | None
+    files: Mapping[str, Measurements],
+    known: Sequence[Site],
+    unit: str | None,
+    folder: str | None,
+    *,
+    are_guessed: bool = False,
 ) -> str:
-    """Return TOML that refers to the measurement files, from `folder` if it is known to be saved there."""
-    sites = Sites((*from_log, *_sites_in_measurements(files, from_log)))
+    """Return TOML that refers to the measurement files, from `folder` if it is known to be saved there.
+
+    `known` are the sites from an event log or an inventory.
+    """
+    sites = Sites((*known, *_sites_in_measurements(files, known)))
     if not sites.sites:
         raise InputError(f"{', '.join(files)}: no run or row gave a figure. Measure again, or fill it in.")
     rates = figures_by_site(files, sites).bytes_per_s
@@ -125,10 +89,16 @@ def draft(
         "# Then run `sparkgeo topology check` on it.",
         f"version = {FORMAT_VERSION}",
     ]
+    unmeasured = len(sites.sites) * (len(sites.sites) - 1) - len(rates)
+    if guessed := ["sites"] * are_guessed + ["bandwidth"] * bool(unmeasured):
+        lines += [
+            f"guessed = {json.dumps(guessed)}  # `whatif` says so too. Remove each once you have checked it."
+        ]
     for site in sites.sites:
         lines += ["", site_heading(site.name)]
-        if site.slots is not None:
-            lines += ["# Guessed from the executors' subnet or domain: an event log does not name zones."]
+        if are_guessed and site in known:
+            lines += ["# A GUESS from subnets, domains or racks. Several of these sites may be one zone."]
+        lines += [f"zones = [{', '.join(map(toml_text, site.zones))}]"] * bool(site.zones)
         hosts = ", ".join(map(toml_text, site.hosts))
         lines += [
             f"hosts = [{hosts}]"
@@ -138,7 +108,6 @@ def draft(
         lines += [f"slots = {site.slots}  # For offline plans."] * bool(site.slots)
         lines += ['# paths = ["s3a://bucket/"]  # Storage that lives here.']
 
-    unmeasured = len(sites.sites) * (len(sites.sites) - 1) - len(rates)
     lines += ["", "[defaults]"]
     if unmeasured and rates:
         slowest = format_bandwidth(min(rates.values()))

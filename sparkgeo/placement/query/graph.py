@@ -82,7 +82,7 @@ class QuerySnapshot:
     """A query at the moment when one of its stages, the `current` one, is to be placed."""
 
     network: Network
-    #: The driver's site, if the topology names it.
+    #: The driver's site, if it is known.
     driver: int | None
     #: [site] Where the stage may run, all cores, and the input that other queries have yet to run there.
     has_slots: BoolArray

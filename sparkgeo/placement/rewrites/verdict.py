@@ -15,7 +15,7 @@ class Conditions:
     slots: IntArray
     objective: Objective
     tuning: Tuning
-    #: The driver's site, if the topology names it, and whether the query's rows may go there.
+    #: The driver's site, if it is known, and whether the query's rows may go there.
     driver: int | None = None
     may_use_driver: bool = True
     #: Whether a broadcast enters each site once, and not once for each executor.

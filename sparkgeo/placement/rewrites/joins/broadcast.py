@@ -51,7 +51,7 @@ class Split:
 def choose_split(chain: Chain, conditions: Conditions) -> Verdict[Split]:
     driver, steps = conditions.driver, chain.steps
     if driver is None:
-        return Verdict(Declined("the topology does not name the driver's site"), [], None)
+        return Verdict(Declined("the driver's site is not known"), [], None)
     if not conditions.slots.any() or not chain.site_bytes.any():
         return Verdict(Declined("it has no executors or no rows"), [], None)
     sparks = _early(chain, range(len(steps)), conditions)[0].way(BROADCAST)
