@@ -1,7 +1,7 @@
 """Puts a logged stage to the rewrites in `placement`. The log's counts of rows stand in for their samples."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -185,7 +185,8 @@ class Rewriting:
     def _broadcast_joins(
         self, stage: LoggedStage, scanned_bytes: float, conditions: Conditions, changes: Changes
     ) -> None:
-        joins = self._operators.of(stage).broadcast_joins
+        own = self._operators.of(stage)
+        joins = own.broadcast_joins
         zstd_share = _TABLE_KEPT[1] if self._has_zstd else 1.0
         if sum(table_bytes(table) for _, table in joins) * zstd_share < self._least_bytes["joins"]:
             return
@@ -211,10 +212,15 @@ class Rewriting:
             + stage.tasks[:, [LOCAL_BYTES, REMOTE_BYTES]].sum()
         )
         shares = np.bincount(self._cluster.ran_at(stage), minlength=self._cluster.nowhere) / stage.task_count
-        verdict = broadcast.choose_split(
-            broadcast.Chain(size_bytes * shares, size_bytes / first_rows, steps), conditions
-        )
-        if isinstance(verdict.change, broadcast.Split) and verdict.chosen:
-            kept = verdict.chosen.cross_site_bytes / max(verdict.ways[0].cross_site_bytes, 1)
+        scanned_rows = sum(self._run.value(node, ROWS) for node in own.scans)
+        all_rows = max(scanned_rows, first_rows)
+        chain = broadcast.Chain(size_bytes * shares, size_bytes / all_rows, steps)
+        verdict = broadcast.choose_split(chain, conditions)
+        if isinstance(verdict.change, broadcast.Split) and (chosen := verdict.chosen):
+            # The plugin chooses by the size of the files. Only the rows that pass the filters then cross.
+            true_bytes = chain.site_bytes * zstd_share * first_rows / all_rows
+            true_ways = broadcast.choose_split(replace(chain, site_bytes=true_bytes), conditions).ways
+            sent_bytes = min(way.cross_site_bytes for way in (chosen, *true_ways) if way.name == chosen.name)
+            kept = sent_bytes / max(verdict.ways[0].cross_site_bytes, 1)
             changes.kept["broadcasts"]["joins"] = spread(max(kept, 1), kept, kept)
             changes.ends_at_driver = not verdict.change.partitions

@@ -36,7 +36,7 @@ def surveyed(tmp_path_factory):
     write_log(logs / "eventlog_v2_big" / "events_1_big", "=cmd|' /C calc'!A0", 24_000_000, 1)
     write_log(logs / "older" / "app-9", HOSTILE, 12_000_000, 6, locality="NODE_LOCAL")
     (logs / "app-8.lzf").write_bytes(b"ZV\x01")
-    (logs / "notes.txt").write_text("not a log")
+    (logs / "eventlog.txt").write_text("not a log")
     (logs / "sparkgeo").mkdir()
     (logs / "sparkgeo" / "app-0.jsonl").write_text("{}")
     os.mkfifo(logs / "pipe")
@@ -72,7 +72,7 @@ def test_jobs_and_applications_are_ranked_and_summed_over_their_period(surveyed)
 def test_what_cannot_be_read_is_listed_with_its_reason(surveyed):
     _, answer, table = surveyed
     (packed, notes) = answer["unreadable"]
-    assert "LZF" in packed["reason"] and notes["log"].endswith("notes.txt") and "LZF" in table
+    assert "LZF" in packed["reason"] and notes["log"].endswith("eventlog.txt") and "LZF" in table
 
 
 def test_names_stay_text_in_the_spreadsheet(surveyed):

@@ -59,7 +59,10 @@ def logs_in(folder: Path) -> list[Path]:
         folders[:] = sorted(name for name in folders if not (is_deep or _NO_LOG.fullmatch(name)))
         # Opening a pipe or a device could hang.
         files = sorted(name for name in names if not _NO_LOG.fullmatch(name) and not _is_special(here / name))
-        found += [here] if any(map(_is_rolled, files)) else [here / name for name in files]
+        others = (name for name in files if not _is_rolled(name) and may_be_log(here / name))
+        # A stray `eventlog` must not hide a history server's logs, nor a stray copy split a rolled log.
+        is_one_log = any(map(_is_rolled, files)) and len(list(itertools.islice(others, 2))) < 2
+        found += [here] if is_one_log else [here / name for name in files]
     return found
 
 
