@@ -12,7 +12,7 @@ from sparkgeo.whatif.operators import RESULT_OVERHEAD_BYTES, Operators, Table
 
 # The log shows none of these sizes. They are fitted to the kernel's counts in the benchmarks, on Spark 4.
 #: A table's index, beyond its rows.
-_INDEX_BYTES_PER_ROW = 4.0
+_INDEX_BYTES_PER_ROW = 6.0
 #: Each executor fetches a stage's code, and Hadoop's settings for each scan.
 _STAGE_CODE_BYTES = 26_000
 _SCAN_SETTINGS_BYTES = 40_000
