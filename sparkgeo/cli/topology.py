@@ -69,7 +69,7 @@ def check(file: str, as_json: bool) -> None:
 @click.option("--out", metavar="FILE", help="Write it here, and not to standard output.")
 @unit_option
 def init(files: tuple[str, ...], out: str | None, unit: str | None) -> None:
-    """Draft a topology from measurements, inventories of machines, or a Spark event log.
+    """Draft a topology from measurements, inventories or an event log.
 
     From the decision log of an application that ran with `auto`, it saves the sites that were found.
     """

@@ -79,13 +79,17 @@ class TopologyWatch:
 def pack(topology: Topology) -> str:
     """For the shim to hand to the next engine, which is always of the same version."""
     figures = [getattr(topology.network, field.name).tolist() for field in fields(Network)[1:]]
-    return json.dumps([[astuple(site) for site in topology.sites], figures, topology.driver])
+    return json.dumps(
+        [[astuple(site) for site in topology.sites], figures, topology.driver, topology.guessed]
+    )
 
 
 def unpack(text: str) -> Topology:
-    described, figures, driver = json.loads(text)
+    described, figures, driver, guessed = json.loads(text)
     sites = tuple(
         Site(name, tuple(hosts), tuple(executors), tuple(paths), slots, tuple(zones))
         for name, hosts, executors, paths, slots, zones in described
     )
-    return Topology(sites, Network(tuple(site.name for site in sites), *map(np.array, figures)), driver)
+    return Topology(
+        sites, Network(tuple(site.name for site in sites), *map(np.array, figures)), driver, tuple(guessed)
+    )

@@ -16,6 +16,7 @@ CLIENT, SERVER = "192.0.2.1", "198.51.100.2"
 WAYS_OF_SAVING = {
     "plain": str.encode,
     "windows": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+    "coloured": lambda text: re.sub("(?m)^(.+)$", "\x1b[32m\\1\x1b[0m", text.replace(" ", "\u00a0")).encode(),
     "powershell": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
 }
 
@@ -74,6 +75,11 @@ def test_a_full_duplex_client_that_leaves_its_own_address_out():
         for own, rate in zip(ends, (1, 2, 10, 20), strict=True)
     )
     assert readings("".join(rows)) == [(CLIENT, SERVER, 3), (SERVER, CLIENT, 30)]
+
+
+def test_a_damaged_row_of_iperfs_csv_is_reported():
+    found = parse_measurements(sample("09").replace("20300101100010", "n/a", 1).encode(), "file")
+    assert found.skipped == ["line 1: it is not a row as iperf writes one"]
 
 
 def test_sums_alone_with_intervals_and_in_several_runs():
@@ -162,8 +168,9 @@ def test_inventories(tmp_path, name, save):
     assert [drafted.site_of(address) for address in ADDRESSES.values()] == [0, 1]
 
 
-def test_racks_that_share_their_first_name_are_a_guess(tmp_path):
+def test_racks_that_share_their_first_name_are_a_guess(tmp_path, caplog):
     init(tmp_path, b"h1 /dc/r1\nh2 /dc/r2\nh3 /default-rack\n")
+    assert 'no zone for "h3"' in caplog.text
     drafted = load_topology(tmp_path / "t.toml")
     assert (
         drafted.network.sites == ("r1", "r2")

@@ -8,7 +8,7 @@ from sparkgeo.inputs.bandwidth import iperf2, iperf3_text, json_documents
 from sparkgeo.inputs.bandwidth.headings import PRICE
 from sparkgeo.inputs.bandwidth.link_tables import header_hint, read_link_table
 from sparkgeo.inputs.bandwidth.readings import Measurements
-from sparkgeo.inputs.text.files import FilePath, decode_text, read_bytes
+from sparkgeo.inputs.text.files import FilePath, as_typed, decode_text, read_bytes
 from sparkgeo.inputs.text.markdown import parse_markdown
 from sparkgeo.inputs.text.tables import OLD_EXCEL_MARK, ZIP_MARK, Table, parse_delimited, parse_workbook
 from sparkgeo.model.errors import InputError
@@ -57,7 +57,7 @@ def read_measurements(path: FilePath, unit: str | None = None) -> Measurements:
 
 def parse_measurements(data: bytes, name: str, unit: str | None = None) -> Measurements:
     found = Measurements()
-    text = "" if data.startswith((ZIP_MARK, OLD_EXCEL_MARK)) else decode_text(data, name)
+    text = "" if data.startswith((ZIP_MARK, OLD_EXCEL_MARK)) else as_typed(decode_text(data, name))
     try:
         if data.startswith(OLD_EXCEL_MARK):
             raise InputError("this is an old or encrypted Excel file. Save it as xlsx or CSV.")

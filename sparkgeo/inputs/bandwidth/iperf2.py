@@ -10,6 +10,8 @@ from sparkgeo.inputs.bandwidth.iperf_rows import CONNECTION, Row, lines_of, pars
 from sparkgeo.inputs.bandwidth.readings import UNKNOWN, Measurements, Reading, Side, end_names
 from sparkgeo.model.wording import printable
 
+#: A row of `-y C` has this many.
+_LEAST_CELLS = 9
 #: An address and a port.
 _End = tuple[str, ...]
 _NO_END = ("::", "0")
@@ -162,6 +164,8 @@ def read_iperf2_csv(rows: Iterable[tuple[int, Sequence[str]]], found: Measuremen
             matches.append((line, match, heading))
         elif "srcaddress" in text.lower():
             heading = text.lower()
+        elif text.count("\t") >= _LEAST_CELLS - 1:
+            found.skipped.append(f"line {line}: it is not a row as iperf writes one")
     ports = Counter(
         port for pair in {m.group("first_port", "second_port") for _, m, _ in matches} for port in pair
     )

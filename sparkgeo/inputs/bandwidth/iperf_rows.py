@@ -31,7 +31,7 @@ class Row(NamedTuple):
 
 
 def lines_of(text: str) -> list[str]:
-    return [line[:_MAX_LINE_CHARS] for line in text.replace("\u00a0", " ").split("\n")]
+    return [line[:_MAX_LINE_CHARS] for line in text.split("\n")]
 
 
 def parse_row(line: str) -> Row | None:

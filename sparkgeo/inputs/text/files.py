@@ -103,6 +103,11 @@ def decode_text(data: bytes, name: str) -> str:
     return _decode(data, name).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def as_typed(text: str) -> str:
+    """Return a command's output without what a terminal or a web page has added to it."""
+    return re.sub(r"\x1b\[[0-9;]{0,20}m", "", text).replace("\u00a0", " ")
+
+
 def marked_encoding(data: bytes) -> str | None:
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if encoding is None and len(data) > 1 and data[:2].count(0) == 1:

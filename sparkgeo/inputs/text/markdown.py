@@ -18,7 +18,7 @@ def parse_markdown(text: str) -> list[Table]:
         return []
     if text.count("|") > MAX_CELLS:
         raise InputError(f"it has more than {MAX_CELLS:,} cells. Keep only what is needed.")
-    lines = text.replace("\u00a0", " ").split("\n")
+    lines = text.split("\n")
     tables, after = [], 0
     for index in range(1, len(lines)):
         if index > after and "|" in lines[index - 1] and _is_rule(lines[index]):

@@ -1,18 +1,20 @@
 """Sites from the lists of machines and subnets that operators have at hand."""
 
+import csv
 import json
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sparkgeo.inputs.text.files import FilePath, decode_text, read_bytes
+from sparkgeo.inputs.text.files import FilePath, as_typed, decode_text, read_bytes
 from sparkgeo.inputs.topology.file import MAX_SITES
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.locations import is_glob, parse_host_pattern
 from sparkgeo.model.topology import Site
-from sparkgeo.model.wording import fold, printable, quote
+from sparkgeo.model.wording import fold, printable, quote, quote_some
 
 MAX_INVENTORY_BYTES = 64_000_000
 _ZONE_LABELS = ("topology.kubernetes.io/zone", "failure-domain.beta.kubernetes.io/zone")
@@ -28,6 +30,8 @@ _BRING = (
     "Bring the output of `hdfs dfsadmin -printTopology`, `kubectl get nodes -o json` or "
     "`aws ec2 describe-instances`, or a table of hosts and zones."
 )
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -46,16 +50,20 @@ def read_inventory(path: FilePath) -> list[Entry] | None:
     name, data = printable(str(path)), read_bytes(path, MAX_INVENTORY_BYTES)
     if data.startswith((b"PK", b"\xd0\xcf")):
         return None
-    text = decode_text(data, name).replace("\u00a0", " ")
+    text = as_typed(decode_text(data, name))
     try:
-        found = _entries(text)
-        entries = None if found is None else [_checked(place, hosts) for place, hosts in found if place]
+        if (listed := _entries(text)) is None:
+            return None
+        found = [(place, list(hosts)) for place, hosts in listed]
+        entries = [_checked(place, hosts) for place, hosts in found if place]
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    except (ValueError, RecursionError, LookupError, TypeError, AttributeError) as error:
+    except (ValueError, csv.Error, RecursionError, LookupError, TypeError, AttributeError) as error:
         raise InputError(f"{name}: it is cut short or has been altered ({error}). Export it again.") from None
-    if entries == []:
+    if not entries:
         raise InputError(f"{name}: it lists machines, but not their zones. {_BRING}")
+    if left_out := [next(filter(None, hosts), "?") for place, hosts in found if not place]:
+        _log.warning("%s: it gives no zone for %s, so no site has them.", name, quote_some(left_out))
     return entries
 
 
@@ -136,7 +144,7 @@ def _in_json(document: Any) -> Iterator[tuple[str | None, list[str | None]]]:
         ranges = [one["Ipv6CidrBlock"] for one in subnet.get("Ipv6CidrBlockAssociationSet", ())]
         yield subnet["AvailabilityZone"], [subnet.get("CidrBlock"), *ranges]
     for node in document.get("items", [document]):
-        if node.get("kind") == "Node" or document.get("kind") == "NodeList":
+        if "metadata" in node and fold(node.get("kind", "Node")).startswith("node"):
             yield _of_node(node)
 
 
@@ -190,7 +198,7 @@ def _in_table(lines: list[str]) -> list[tuple[str | None, list[str | None]]] | N
 
 def _cells(line: str, mark: str | None, starts: list[int]) -> list[str]:
     if mark:
-        return [cell.strip().strip('"') for cell in line.split(mark)]
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=mark, skipinitialspace=True))]
     if len(words := line.split()) == len(starts):
         return words
     return [line[start:end].strip() for start, end in zip(starts, [*starts[1:], None], strict=True)]
