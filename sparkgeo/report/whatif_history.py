@@ -26,16 +26,17 @@ def summary(history: History) -> list[str]:
     when = ""
     if period:
         when = f" from {_time(period[0])} to {_time(period[1])} ({(period[1] - period[0]) / _DAY_S:.1f} days)"
-    sentences = [
-        f"{total.runs:,} applications{when} sent about {format_size(total.cross_site_bytes)} across sites, "
-        f"costing {format_cost(total.cost)}."
-    ]
+    price = f", costing {format_cost(total.cost)}." if total.cost else ". The topology has no prices."
+    sent = format_size(total.cross_site_bytes)
+    sentences = [f"{total.runs:,} applications{when} sent about {sent} across sites{price}"]
     if total.saved_bytes or total.saved_s:
         sentences += [
-            f"With objective=cost they would save about {format_cost(total.saved_cost)}, "
-            f"or {format_size(total.saved_bytes)} "
-            f"({format_change(total.least_saved_bytes)} to {format_change(total.most_saved_bytes)}).",
-            f"With objective=time their stages would take about {format_seconds(total.saved_s)} less.",
+            f"With objective=cost they would send about {format_size(total.saved_bytes)} less "
+            f"({format_change(total.least_saved_bytes)} to {format_change(total.most_saved_bytes)})"
+            + (f", and save {format_cost(total.saved_cost)}." if total.cost else "."),
+            f"With objective=time their stages would take about {format_seconds(total.saved_s)} less."
+            if total.saved_s
+            else "With objective=time there is nothing to gain.",
         ]
         if history.guessed:
             sentences.append(guess_behind(history.guessed))
@@ -91,6 +92,7 @@ def history_page(history: History) -> str:
         time.barh(places, [own.saved_s / 60 for _, own in charted], color="#bf8700")
         money.set_yticks(places, [label(job) for job, _ in charted])
         money.invert_yaxis()
+        time.set_xlim(left=0)
         money.set_xlabel(f"{'Money' if is_priced else 'GB'} saved with objective=cost")
         time.set_xlabel("Minutes saved with objective=time")
 
