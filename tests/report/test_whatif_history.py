@@ -40,6 +40,7 @@ def surveyed(tmp_path_factory):
     (logs / "sparkgeo").mkdir()
     (logs / "sparkgeo" / "app-0.jsonl").write_text("{}")
     os.mkfifo(logs / "pipe")
+    (logs / "older" / "up").symlink_to(logs)
     (folder / "t.json").write_text(topology_of("abc"))
     command = [sys.executable, "-m", "sparkgeo", "whatif", "logs", "--topology", "t.json"]
     as_json, as_table = (

@@ -53,8 +53,12 @@ class Parts:
 def logs_in(folder: Path) -> list[Path]:
     """Return each application's file, or the folder of its parts. A file may turn out to be no log."""
     found: list[Path] = []
-    for parent, folders, names in os.walk(folder):
-        here = Path(parent)
+    seen: set[Path] = set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        if (here := Path(parent)).resolve() in seen:
+            folders.clear()
+            continue
+        seen.add(here.resolve())
         is_deep = len(here.relative_to(folder).parts) >= _MAX_DEPTH
         folders[:] = sorted(name for name in folders if not (is_deep or _NO_LOG.fullmatch(name)))
         # Opening a pipe or a device could hang.
