@@ -94,7 +94,7 @@ def test_scans_run_at_their_bucket_and_their_bytes_and_log_are_right(store, test
             served_bytes.append(relay.served_bytes - before)
 
     records = json_lines(buckets / "logs" / "decisions")
-    scans = [one for one in records if one["type"] == "outcome" and one["input_bytes"] > 1e6]
+    scans = [one for one in records if "scans" in one.get("traffic_by_kind", ())]
     assert [{site for site, tasks in one["ran_at"].items() if tasks} for one in scans] == [{"a"}, {"b"}] * 2
     counted_bytes = [one["traffic_by_kind"]["scans"]["bytes"][0][1] for one in scans[1::2]]
     assert counted_bytes == pytest.approx(served_bytes, rel=0.15)

@@ -127,9 +127,11 @@ class Changes(Scans):
         self.check_a_partition_filter_counts(tables)
 
     def test_only_the_columns_that_are_read_count(self, tables):
-        run = tables.compare(f"select key, sum(amount) from {tables.table} group by key")
-        (outcome,) = scan_of(run).of_type("outcome")
-        assert 0 < outcome["input_bytes"] < 0.4 * sum(tables.stored_bytes())
+        # The first run has the footer read.
+        _, (_, by_task) = (
+            tables.scan(f"select key, sum(amount) from {tables.table} group by key") for _ in range(2)
+        )
+        assert 0 < by_task.sum() < 0.4 * sum(tables.stored_bytes())
 
     def test_joins_metadata_and_earlier_versions(self, tables):
         table = tables.table
