@@ -61,7 +61,7 @@ def fingerprint() -> str:
     """Return a text that changes whenever `make_bundle()` would give another bundle."""
     files = [*_own_files().values(), jar_path(), Path(bundle_main.__file__)]
     stamps = [(str(file), file.stat().st_mtime_ns) for file in files]
-    versions = [importlib.metadata.version(name) for name in LIBRARIES]
+    versions = [library and library.version for library in map(_installed, LIBRARIES)]
     return hashlib.sha256(ascii((stamps, versions, this_machine())).encode()).hexdigest()[:16]
 
 
@@ -79,11 +79,16 @@ def _needed(files: Iterable[tuple[str, Path]]) -> _Files:
     return {name: file for name, file in files if not _NEVER_RUN.fullmatch(name) and file.is_file()}
 
 
+def _installed(name: str) -> importlib.metadata.Distribution | None:
+    return next(iter(importlib.metadata.distributions(name=name)), None)
+
+
 def _installed_libraries() -> _Files | None:
     """Return None unless all came from wheels. Conda's and a system's builds need other packages' files."""
     files: _Files = {}
     for name in LIBRARIES:
-        library = importlib.metadata.distribution(name)
+        if (library := _installed(name)) is None:
+            return None
         if (library.read_text("INSTALLER") or "").strip() in (
             "",
             "conda",

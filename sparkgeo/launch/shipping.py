@@ -40,6 +40,8 @@ def _cached(key: str, name: str, make: Callable[[], bytes]) -> Path:
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "sparkgeo", "shipped")
     file = home / key / name
     try:
+        if not home.is_absolute():
+            raise FileNotFoundError("the user has no home")
         if not file.exists():
             file.parent.mkdir(parents=True, exist_ok=True)
             unfinished = file.with_name(f".{os.getpid()}")

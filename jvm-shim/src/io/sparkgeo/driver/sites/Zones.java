@@ -78,6 +78,9 @@ public final class Zones {
 
   /** Returns what is known within a bounded time. */
   Map<String, Zone> ofHosts(List<String> hosts) {
+    if (!ClusterManager.knowsHosts(context)) {
+      return Collections.emptyMap();
+    }
     Future<Map<String, Zone>> found = askers.submit(() -> manager().zonesOfHosts(hosts));
     try {
       return found.get(HOSTS_PATIENCE_MS, TimeUnit.MILLISECONDS);

@@ -21,6 +21,11 @@ public interface ClusterManager {
     if (context.master().startsWith("k8s")) {
       return new KubernetesLabels(context);
     }
-    return context.master().startsWith("yarn") ? new YarnRacks(context) : new NoZones();
+    return knowsHosts(context) ? new YarnRacks(context) : new NoZones();
+  }
+
+  /** Whether it is worth waiting for {@link #zonesOfHosts}. */
+  static boolean knowsHosts(SparkContext context) {
+    return context.master().startsWith("yarn");
   }
 }
