@@ -5,6 +5,7 @@
 
 import functools
 import json
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -26,6 +27,12 @@ PREFIX = "spark.sparkgeo."
 #: Where `sparkgeo.policy` puts a query's settings. Spark SQL overwrites a local property with the session's
 #: setting of the same name, so these have names of their own.
 POLICY_PREFIX = "sparkgeo.policy."
+
+
+def cache_folder() -> Path | None:
+    """Return sparkgeo's folder in the user's cache. A user without a home has none."""
+    cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(cache, "sparkgeo") if os.path.isabs(cache) else None
 
 
 def is_auto(topology: object) -> bool:

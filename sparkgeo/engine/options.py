@@ -9,7 +9,7 @@ from typing import Any
 
 from sparkgeo.model.tasks import Objective
 from sparkgeo.placement.tuning import Tuning
-from sparkgeo.settings import POLICY_PREFIX, PREFIX, declared_settings, parse_settings
+from sparkgeo.settings import POLICY_PREFIX, PREFIX, cache_folder, declared_settings, parse_settings
 
 _DEFAULT_BATCH_WINDOW_S = 1.0
 
@@ -89,6 +89,4 @@ class Options:
 def _history_path(setting: str | None) -> Path | None:
     if setting is not None:
         return None if setting.lower() == "none" else Path(os.path.expanduser(setting))
-    cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    # A user without a home, as in many containers, has no cache.
-    return Path(cache, "sparkgeo", "history.sqlite") if os.path.isabs(cache) else None
+    return cache / "history.sqlite" if (cache := cache_folder()) else None

@@ -1,5 +1,6 @@
 """The files that a driver in the cluster needs. What has to be made first is kept in the user's cache."""
 
+import contextlib
 import hashlib
 import json
 import logging
@@ -14,6 +15,7 @@ from sparkgeo.inputs.topology.writing import as_document
 from sparkgeo.launch.bundle import USUAL_NAME, fingerprint, make_bundle
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.topology import Topology
+from sparkgeo.settings import cache_folder
 
 #: spark-submit has long since uploaded a file that was last asked for this long ago.
 _KEEP_S = 7 * 86_400
@@ -37,21 +39,23 @@ def default_bundle() -> Path | None:
 
 
 def _cached(key: str, name: str, make: Callable[[], bytes]) -> Path:
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "sparkgeo", "shipped")
+    if cache := cache_folder():
+        with contextlib.suppress(OSError):
+            return _kept_in(cache / "shipped", key, name, make)
+    file = Path(tempfile.mkdtemp(prefix="sparkgeo-"), name)
+    file.write_bytes(make())
+    return file
+
+
+def _kept_in(home: Path, key: str, name: str, make: Callable[[], bytes]) -> Path:
     file = home / key / name
-    try:
-        if not home.is_absolute():
-            raise FileNotFoundError("the user has no home")
-        if not file.exists():
-            file.parent.mkdir(parents=True, exist_ok=True)
-            unfinished = file.with_name(f".{os.getpid()}")
-            unfinished.write_bytes(make())
-            unfinished.replace(file)
-        os.utime(file.parent)
-        for folder in home.iterdir():
-            if time.time() - folder.stat().st_mtime > _KEEP_S:
-                shutil.rmtree(folder, ignore_errors=True)
-    except OSError:
-        file = Path(tempfile.mkdtemp(prefix="sparkgeo-"), name)
-        file.write_bytes(make())
+    if not file.exists():
+        file.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = file.with_name(f".{os.getpid()}")
+        unfinished.write_bytes(make())
+        unfinished.replace(file)
+    os.utime(file.parent)
+    for folder in home.iterdir():
+        if time.time() - folder.stat().st_mtime > _KEEP_S:
+            shutil.rmtree(folder, ignore_errors=True)
     return file
