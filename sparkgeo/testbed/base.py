@@ -98,8 +98,8 @@ class BaseTestbed(ABC):
         """Write the topology file and start whatever applications need."""
 
     @abstractmethod
-    def _lease_cluster(self) -> AbstractContextManager[dict[str, str]]:
-        """Reserve executors for one application, and give the Spark settings that reach them."""
+    def _lease_cluster(self, slots: Sequence[int]) -> AbstractContextManager[dict[str, str]]:
+        """Reserve these slots of each site for one application, and give the settings that reach them."""
 
     @abstractmethod
     def _start_driver(self, name: str, argv: Sequence[str], log: Path, stdout: Path | None) -> Process:
@@ -118,7 +118,7 @@ class BaseTestbed(ABC):
         log_dir = self._new_log_dir(plugin)
         output = log_dir / "stdout.log"
         program = [str(Path(script).resolve()), *args]
-        with self._spark_submit(program, plugin, conf or {}, log_dir, output) as driver:
+        with self._spark_submit(program, plugin, conf or {}, self.slots, log_dir, output) as driver:
             meter, start = Meter(self.traffic_bytes), time.perf_counter()
             status = driver.wait(timeout_s)
             seconds, text = time.perf_counter() - start, output.read_text(errors="replace")
@@ -129,23 +129,37 @@ class BaseTestbed(ABC):
             return Result(text, seconds, meter.read(), log_dir)
 
     @contextlib.contextmanager
-    def application(self, *, plugin: bool, conf: Mapping[str, str] | None = None) -> Iterator[Application]:
-        """Start an application that runs functions on request. Each one alive has executors of its own."""
-        log_dir = self._new_log_dir(plugin)
+    def application(
+        self, *, plugin: bool, conf: Mapping[str, str] | None = None, sites: Sequence[str] | None = None
+    ) -> Iterator[Application]:
+        """Start an application that runs functions on request. Each one alive has executors of its own.
+
+        With `sites`, it has executors only there, and goes without the other sites' slots.
+        """
+        slots, log_dir = self._slots_at(sites), self._new_log_dir(plugin)
         address = str(self._scratch.path / f"{log_dir.name}.sock")
-        program = [str(HERE / "driver.py"), address, str(self._executor_count())]
+        program = [str(HERE / "driver.py"), address, str(self._executor_count(slots))]
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(address)
             listener.listen()
-            with self._spark_submit(program, plugin, conf or {}, log_dir) as driver:
+            with self._spark_submit(program, plugin, conf or {}, slots, log_dir) as driver:
                 application = Application(driver, listener, self.traffic_bytes, START_TIMEOUT_S)
                 try:
                     yield application
                 finally:
                     application.stop()
 
-    def _executor_count(self) -> int:
-        return sum(slots > 0 for slots in self.slots)
+    def _slots_at(self, sites: Sequence[str] | None) -> list[int]:
+        if sites is None:
+            return self.slots
+        chosen = {self.topology.site_named(name) for name in sites}
+        slots = [count if site in chosen else 0 for site, count in enumerate(self.slots)]
+        if not any(slots):
+            raise InputError("None of `sites` has a slot, so nothing could run. Name one that has.")
+        return slots
+
+    def _executor_count(self, slots: Sequence[int]) -> int:
+        return sum(count > 0 for count in slots)
 
     def _new_log_dir(self, plugin: bool) -> Path:
         return self.log_dir / f"{next(self._application_numbers)}-{'plugin' if plugin else 'stock'}"
@@ -156,6 +170,7 @@ class BaseTestbed(ABC):
         program: Sequence[str],
         plugin: bool,
         conf: Mapping[str, str],
+        slots: Sequence[int],
         log_dir: Path,
         stdout: Path | None = None,
     ) -> Iterator[Process]:
@@ -167,8 +182,8 @@ class BaseTestbed(ABC):
             # What an application learns stays its own, so that runs do not depend on earlier ones.
             chosen.setdefault("spark.sparkgeo.history", str(log_dir / HISTORY))
             chosen |= plugin_conf(chosen, conf.get("spark.sparkgeo.topology", self.topology_file))
-        with self._lease_cluster() as cluster_conf:
-            settings = {**SPARK_CONF, "spark.cores.max": str(sum(self.slots)), **cluster_conf, **chosen}
+        with self._lease_cluster(slots) as cluster_conf:
+            settings = {**SPARK_CONF, "spark.cores.max": str(sum(slots)), **cluster_conf, **chosen}
             argv = [str(spark_home() / "bin" / "spark-submit")]
             for name, value in settings.items():
                 argv += ["--conf", f"{name}={value}"]

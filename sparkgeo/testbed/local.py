@@ -33,7 +33,9 @@ class LocalTestbed(BaseTestbed):
         write_topology(self.topology_file, self.topology, self.storage, members)
 
     @contextlib.contextmanager
-    def _lease_cluster(self) -> Iterator[dict[str, str]]:
+    def _lease_cluster(self, slots: Sequence[int]) -> Iterator[dict[str, str]]:
+        if list(slots) != self.slots:
+            raise InputError("local-cluster has an executor for every site. Leave out `sites`.")
         yield {
             "spark.master": f"local-cluster[{len(self.slots)},{self.slots[0]},{WORKER_MEMORY_MIB}]",
             # Executors share a host, and would count each other's shuffle files as local.

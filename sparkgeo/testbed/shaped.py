@@ -16,7 +16,7 @@ from sparkgeo.model.arrays import FloatArray
 from sparkgeo.model.errors import InputError
 from sparkgeo.model.network import Network
 from sparkgeo.model.topology import Site, Topology
-from sparkgeo.testbed import fileserver
+from sparkgeo.testbed import delay_line, fileserver
 from sparkgeo.testbed.application import Meter, Result
 from sparkgeo.testbed.base import START_TIMEOUT_S, BaseTestbed, spark_home
 from sparkgeo.testbed.namespaces import Namespaces
@@ -26,6 +26,7 @@ from sparkgeo.testbed.topology_file import write_topology
 from sparkgeo.testbed.wan import HUB_ADDRESS, MAX_HOSTS, Wan, host_address
 
 FIRST_MASTER_PORT = 7077
+MAX_ROUND_TRIP_S = 2
 # A worker only hands out this memory on paper; it bounds `spark.executor.memory`.
 WORKER_MEMORY = "64g"
 DAEMON_ENVIRONMENT = {
@@ -54,8 +55,8 @@ class Testbed(BaseTestbed):
 
     Entering it builds the network; Spark's master and workers start with the first application.
     `topology` holds the scaled rates. `hosts` is the number of hosts at every site, or at the sites that
-    it names. Each has one executor, and they divide the site's slots. The other arguments are those of
-    `BaseTestbed`.
+    it names. Each has one executor, and they divide the site's slots. `round_trip_s` is added between any
+    two sites. The other arguments are those of `BaseTestbed`.
     """
 
     def __init__(
@@ -64,11 +65,15 @@ class Testbed(BaseTestbed):
         bandwidth_scale: float = 1.0,
         *,
         hosts: int | Mapping[str, int] = 1,
+        round_trip_s: float = 0.0,
         python_path: Sequence[Path] = (),
         log_dir: Path | None = None,
     ) -> None:
         if not 0 < bandwidth_scale < math.inf:
             raise InputError(f"bandwidth_scale is {bandwidth_scale}. Give a positive number, such as 0.1.")
+        if not 0 <= round_trip_s <= MAX_ROUND_TRIP_S:
+            raise InputError(f"round_trip_s is {round_trip_s}. Give 0 to {MAX_ROUND_TRIP_S}, such as 0.08.")
+        self._round_trip_s = round_trip_s
         network = dataclasses.replace(
             topology.network,
             bytes_per_s=topology.network.bytes_per_s * bandwidth_scale,
@@ -83,7 +88,8 @@ class Testbed(BaseTestbed):
             for site, count in enumerate(self._host_counts(hosts))
         ]
         self._master_ports = itertools.count(FIRST_MASTER_PORT)
-        self._idle_masters: list[str] = []
+        #: By the slots that their workers have at each site.
+        self._idle_masters: dict[tuple[int, ...], list[str]] = {}
         self._daemons: list[Process] = []
         self._command_numbers = itertools.count(1)
         self._lock = threading.Lock()
@@ -141,20 +147,25 @@ class Testbed(BaseTestbed):
                 )
         return [given.get(site, 1) for site in range(len(self.slots))]
 
-    def _executors(self) -> Iterator[tuple[int, int, int]]:
+    def _executors(self, site_slots: Sequence[int]) -> Iterator[tuple[int, int, int]]:
         """Yield each executor's site, host and slots."""
-        for site, (slots, addresses) in enumerate(zip(self.slots, self._addresses, strict=True)):
+        for site, (slots, addresses) in enumerate(zip(site_slots, self._addresses, strict=True)):
             for host in range(len(addresses) if slots else 0):
                 yield site, host, len(range(host, slots, len(addresses)))
 
-    def _executor_count(self) -> int:
-        return len(list(self._executors()))
+    def _executor_count(self, slots: Sequence[int]) -> int:
+        return len(list(self._executors(slots)))
 
     def _start(self) -> None:
         self._cleanup.callback(self._reap_daemons)
         self._namespaces = Namespaces(self._scratch, HUB_ADDRESS)
         self._cleanup.callback(self._namespaces.close)
-        self._wan = Wan(self._namespaces, self.topology.network, list(map(len, self._addresses)))
+        if self._round_trip_s:
+            argv = [sys.executable, "-I", "-S", delay_line.__file__, str(self._round_trip_s / 2)]
+            line = self._start_daemon("delay-line", None, [*argv, str(len(self.slots))])
+            line.wait_for_log(delay_line.READY, START_TIMEOUT_S)
+        hosts = list(map(len, self._addresses))
+        self._wan = Wan(self._namespaces, self.topology.network, hosts, has_taps=self._round_trip_s > 0)
         members = [
             Site(name, hosts=tuple(addresses), slots=slots)
             for name, addresses, slots in zip(
@@ -176,18 +187,19 @@ class Testbed(BaseTestbed):
             self._daemons.pop().kill()
 
     @contextlib.contextmanager
-    def _lease_cluster(self) -> Iterator[dict[str, str]]:
+    def _lease_cluster(self, slots: Sequence[int]) -> Iterator[dict[str, str]]:
         # A standalone master cannot give two applications one executor each of a different size at every
         # site, so applications that are alive together have a master and workers each.
         with self._lock:
-            master = self._idle_masters.pop() if self._idle_masters else None
-        master = master or self._start_cluster()
+            idle = self._idle_masters.setdefault(tuple(slots), [])
+            master = idle.pop() if idle else None
+        master = master or self._start_cluster(slots)
         try:
             yield {"spark.master": master, **self.storage.spark_conf(list(map(",".join, self._addresses)))}
         finally:
-            self._idle_masters.append(master)
+            idle.append(master)
 
-    def _start_cluster(self) -> str:
+    def _start_cluster(self, site_slots: Sequence[int]) -> str:
         port = next(self._master_ports)
         url = f"spark://{HUB_ADDRESS}:{port}"
         spark_class = str(spark_home() / "bin" / "spark-class")
@@ -203,7 +215,7 @@ class Testbed(BaseTestbed):
         # A worker that finds no master tries again only after 5 to 15 s.
         master.wait_for_log("New state: ALIVE", START_TIMEOUT_S)
         workers = []
-        for site, host, slots in self._executors():
+        for site, host, slots in self._executors(site_slots):
             name = f"worker-{port}-{site}" + (f"-{host}" if host else "")
             argv = [spark_class, "org.apache.spark.deploy.worker.Worker", "--webui-port", "0"]
             argv += ["--cores", str(slots), "--memory", WORKER_MEMORY]

@@ -55,9 +55,14 @@ def _root(device: str) -> list[str]:
 
 
 class Wan:
-    """Builds the network inside `namespaces`; it lasts as long as they do."""
+    """Builds the network inside `namespaces`; it lasts as long as they do.
 
-    def __init__(self, namespaces: Namespaces, network: Network, host_counts: Sequence[int]) -> None:
+    With `has_taps`, the sites are joined by the devices that a running delay_line.py has made in the hub.
+    """
+
+    def __init__(
+        self, namespaces: Namespaces, network: Network, host_counts: Sequence[int], *, has_taps: bool = False
+    ) -> None:
         self._namespaces = namespaces
         self._network = network
         self._count = len(network.sites)
@@ -67,7 +72,7 @@ class Wan:
             "ip", None, [f"link add name wan mtu {MTU_BYTES} type bridge", *self._join([HUB_ADDRESS])]
         )
         for site in range(self._count):
-            self._connect(site, host_counts[site])
+            self._connect(site, host_counts[site], has_taps)
             self._shape_outbound(site)
             self._shape_inbound(site)
 
@@ -97,12 +102,15 @@ class Wan:
             f"route add {SUBNET} dev wan congctl reno",
         ]
 
-    def _connect(self, site: int, hosts: int) -> None:
-        file = self._namespaces.add_network(site)
-        mtu = ["mtu", str(MTU_BYTES)]
-        port = ["name", f"port{site}", *mtu, "master", "wan", "up"]
-        peer = ["name", "wan", *mtu, "netns", str(file)]
-        self._namespaces.run(None, [find_tool("ip"), "link", "add", *port, "type", "veth", "peer", *peer])
+    def _connect(self, site: int, hosts: int, has_taps: bool) -> None:
+        mtu, ip = ["mtu", str(MTU_BYTES)], [find_tool("ip"), "link"]
+        port = [f"port{site}", *mtu, "master", "wan", "up"]
+        peer = ["name", "wan", *mtu, "netns", str(self._namespaces.add_network(site))]
+        if has_taps:
+            self._namespaces.run(None, [*ip, "set", "dev", *port])
+            self._namespaces.run(None, [*ip, "set", "dev", f"wan{site}", *peer])
+        else:
+            self._namespaces.run(None, [*ip, "add", "name", *port, "type", "veth", "peer", *peer])
         self._batch("ip", site, self._join([host_address(site, host) for host in range(hosts)]))
 
     def _link_class(self, source: int, destination: int, bytes_per_s: float) -> str:

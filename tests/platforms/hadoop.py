@@ -122,7 +122,7 @@ class Hadoop(ManagedCluster):
                 os.killpg(int(file.read_text()), signal.SIGKILL)
 
     @contextlib.contextmanager
-    def _lease_cluster(self):
+    def _lease_cluster(self, slots):
         python_path = os.pathsep.join(map(str, PYTHON_PATH))
         yield CLUSTER_CONF | {"spark.executorEnv.PYTHONPATH": python_path}
 

@@ -85,7 +85,7 @@ class Kubernetes(ManagedCluster):
         self.request("POST", PODS, {"apiVersion": "v1", "kind": "Pod"} | driver)
 
     @contextlib.contextmanager
-    def _lease_cluster(self):
+    def _lease_cluster(self, slots):
         yield {
             "spark.master": f"k8s://{self._url}",
             "spark.kubernetes.namespace": "jobs",

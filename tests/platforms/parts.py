@@ -43,7 +43,7 @@ class ManagedCluster(BaseTestbed):
     def traffic_bytes(self):
         return None
 
-    def _executor_count(self):
+    def _executor_count(self, slots):
         return 0
 
     def _start_driver(self, name, argv, log, stdout):

@@ -98,7 +98,7 @@ class Standalone(BaseTestbed):
         return process
 
     @contextlib.contextmanager
-    def _lease_cluster(self):
+    def _lease_cluster(self, slots):
         yield {
             "spark.master": self.master,
             "spark.cores.max": "100",

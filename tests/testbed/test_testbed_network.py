@@ -1,5 +1,6 @@
 """The emulated links, without Spark. A busy machine is only ever slower, so rates are bounded from above."""
 
+import os
 import sys
 
 import numpy as np
@@ -137,3 +138,30 @@ def test_bad_arguments_are_refused(testbed, three_sites):
 def test_a_missing_tool_is_the_reason(namespaces_work, monkeypatch):
     monkeypatch.setattr("shutil.which", lambda *_, **__: None)
     assert unavailable_reason() == "there is no `unshare` command. Install util-linux."
+
+
+# Prints the seconds that a connection takes to open, which is one round trip.
+CONNECT = """
+import socket, sys, time
+start = time.monotonic()
+socket.create_connection((sys.argv[1], 9000)).close()
+print(time.monotonic() - start)
+"""
+
+
+def test_a_delayed_link_is_still_shaped_and_counted(namespaces_work, three_sites):
+    if not os.access("/dev/net/tun", os.W_OK):
+        pytest.skip("this user cannot make tap devices")
+    with Testbed(three_sites, SCALE, round_trip_s=0.2) as testbed:
+        testbed.start_in("west", [sys.executable, "-c", RECEIVE]).wait_for_log("listening", 60)
+        opened = testbed.run_in("east", [sys.executable, "-c", CONNECT, testbed.address("west")])
+        assert float(opened.value) >= 0.2
+        result = send(testbed, "east", "west")
+        assert float(result.value) > 0.4 + least_seconds(SIZE_BYTES, 16)
+        assert SIZE_BYTES <= result.traffic_bytes[0, 1] < 1.1 * SIZE_BYTES
+
+
+@pytest.mark.parametrize("round_trip_s", [-1, 80, float("nan")])
+def test_a_bad_round_trip_is_refused(three_sites, round_trip_s):
+    with pytest.raises(InputError, match=r"round_trip_s is .* Give 0 to 2"):
+        Testbed(three_sites, round_trip_s=round_trip_s)
