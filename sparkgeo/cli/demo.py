@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,19 +14,20 @@ from sparkgeo.model.errors import InputError
 from sparkgeo.model.units import format_seconds, format_size, parse_size
 
 if TYPE_CHECKING:
-    from sparkgeo.testbed.demo import SortRun
+    from sparkgeo.testbed.demo import QueryRun, SortRun
 
 EXIT_ANSWERS_DIFFER = 1
 EXIT_TESTBED_FAILED = 3
 MIN_SIZE_BYTES = 100e3
 # The largest site's links must carry its share within a call's time limit.
 MAX_SIZE_BYTES = 1e9
+_ARMS = ("Stock Spark", "With sparkgeo")
 
 
 @click.command()
 @click.option("--size", default="150 MB", show_default=True, help="How much data to sort.")
 @click.option("--sites", default=6, type=click.IntRange(2, 6), show_default=True, help="How many regions.")
-@click.option("--runs", default=3, type=click.IntRange(1, 20), show_default=True, help="How often to sort.")
+@click.option("--runs", default=2, type=click.IntRange(1, 20), show_default=True, help="How often to sort.")
 @click.option("--local", is_flag=True, help="Use local-cluster, with no shaped links.")
 @click.option("--log-dir", type=click.Path(file_okay=False, path_type=Path), help="Keep the logs here.")
 @json_option
@@ -34,14 +35,14 @@ MAX_SIZE_BYTES = 1e9
 def demo(
     ctx: click.Context, size: str, sites: int, runs: int, local: bool, log_dir: Path | None, as_json: bool
 ) -> None:
-    """Sort data across emulated regions, without and with the plugin.
+    """Run a sort and a SQL query across emulated regions, without and with the plugin.
 
     The plugin's first run has no history. Later runs use what it has learnt.
 
     Exit status: 0 the answers agree, 1 they differ, 2 bad input, 3 Spark or the testbed failed.
     """
     from sparkgeo.testbed import LocalTestbed, Testbed, TestbedError, unavailable_reason
-    from sparkgeo.testbed.demo import BANDWIDTH_SCALE, run_demo, six_regions, steps
+    from sparkgeo.testbed.demo import BANDWIDTH_SCALE, QUERY, SALES_SHARE, run_demo, six_regions, steps
 
     size_bytes = _read_size(size)
     topology = six_regions(sites)
@@ -55,26 +56,36 @@ def demo(
     )
     try:
         with _progress(steps(runs)) as announce:
-            pairs = run_demo(testbed, size_bytes, announce, runs)
+            outcome = run_demo(testbed, size_bytes, announce, runs)
     except TestbedError as error:
         click.echo(f"sparkgeo: {error}", err=True)
         ctx.exit(EXIT_TESTBED_FAILED)
-    answers = [run.answer for pair in pairs for run in pair]
-    other = next((answer for answer in answers if answer != answers[0]), None)
-    agree = other is None
+    sorted_answers = [run.answer for pair in outcome.sorts for run in pair]
+    differing = [
+        (answers[0], other)
+        for answers in (sorted_answers, [run.answer for run in outcome.query])
+        for other in answers
+        if other != answers[0]
+    ]
     if as_json:
-        first, *later = (
-            {"stock": dataclasses.asdict(stock), "plugin": dataclasses.asdict(plugin)}
-            for stock, plugin in pairs
-        )
+        sorts, query = [_as_json(*pair) for pair in outcome.sorts], _as_json(*outcome.query)
         shaping = {"shaped": not unshaped, "not_shaped_because": unshaped}
-        print_json({**shaping, **first, "later_runs": later, "answers_agree": agree})
+        rest = {"later_runs": sorts[1:], "query": {"sql": QUERY, **query}, "answers_agree": not differing}
+        print_json({**shaping, **sorts[0], **rest})
     else:
         print_line(f"Sort of {format_size(size_bytes)} spread over {sites} regions")
-        _print_runs(pairs, shaped=not unshaped)
-        print_line("The answers agree." if agree else f"The answers DIFFER: {answers[0]}, {other}")
-    if not agree:
+        _print_sorts(outcome.sorts, shaped=not unshaped)
+        print_line(f"\nSQL on about {format_size(SALES_SHARE * size_bytes)} of small files: {QUERY}")
+        _print_query(*outcome.query)
+        print_line(
+            "\nThe answers DIFFER: {}, {}".format(*differing[0]) if differing else "\nThe answers agree."
+        )
+    if differing:
         ctx.exit(EXIT_ANSWERS_DIFFER)
+
+
+def _as_json(stock: "SortRun | QueryRun", plugin: "SortRun | QueryRun") -> dict[str, object]:
+    return {"stock": dataclasses.asdict(stock), "plugin": dataclasses.asdict(plugin)}
 
 
 def _read_size(size: str) -> float:
@@ -109,24 +120,13 @@ def _progress(steps: int) -> Iterator[Callable[[str], None]]:
         yield announce
 
 
-def _print_runs(pairs: Sequence[tuple["SortRun", "SortRun"]], shaped: bool) -> None:
+def _print_sorts(pairs: Sequence[tuple["SortRun", "SortRun"]], shaped: bool) -> None:
     runs = {
         f"{arm}, {'first run' if number == 1 else f'run {number}'}": run
         for number, pair in enumerate(pairs, 1)
-        for arm, run in zip(("Stock Spark", "With sparkgeo"), pair, strict=True)
+        for arm, run in zip(_ARMS, pair, strict=True)
     }
-    print_table(
-        ["", ">Time", ">Bytes across sites", ">Cost"],
-        (
-            [
-                name,
-                format_seconds(run.seconds),
-                format_size(run.cross_site_bytes),
-                "not measured" if run.cost is None else f"${run.cost:.3g}",
-            ]
-            for name, run in runs.items()
-        ),
-    )
+    _print_runs(runs)
     if shaped:
         first, *later = (f"{plugin.seconds / stock.seconds:.2f}x" for stock, plugin in pairs)
         print_line(f"With sparkgeo and no history, the first run took {first} stock Spark's time.")
@@ -137,3 +137,28 @@ def _print_runs(pairs: Sequence[tuple["SortRun", "SortRun"]], shaped: bool) -> N
     for name, run in runs.items():
         if away := run.scan_tasks - run.scan_tasks_at_data:
             print_line(f"{name}: {away} of {run.scan_tasks} scan tasks ran away from their data.")
+
+
+def _print_query(stock: "QueryRun", plugin: "QueryRun") -> None:
+    _print_runs(dict(zip(_ARMS, (stock, plugin), strict=True)))
+    if stock.cross_site_bytes and plugin.cross_site_bytes is not None:
+        print_line(
+            "With sparkgeo and no history, the query sent "
+            f"{plugin.cross_site_bytes / stock.cross_site_bytes:.3f}x the bytes, "
+            f"in {plugin.seconds / stock.seconds:.2f}x the time."
+        )
+
+
+def _print_runs(runs: Mapping[str, "SortRun | QueryRun"]) -> None:
+    print_table(
+        ["", ">Time", ">Bytes across sites", ">Cost"],
+        (
+            [
+                name,
+                format_seconds(run.seconds),
+                "not measured" if run.cross_site_bytes is None else format_size(run.cross_site_bytes),
+                "not measured" if run.cost is None else f"${run.cost:.3g}",
+            ]
+            for name, run in runs.items()
+        ),
+    )

@@ -1,4 +1,4 @@
-"""The demo: a sort over six regions, run a few times without the plugin and then with it."""
+"""The demo: a sort and a SQL query over six regions, without the plugin and then with it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from sparkgeo.model.topology import Topology
 from sparkgeo.testbed.application import Application
 from sparkgeo.testbed.base import BaseTestbed
 from sparkgeo.testbed.first_run import forget
+from sparkgeo.testbed.sales_input import write_sales_input
 from sparkgeo.testbed.sort_input import write_sort_input
 
 BANDWIDTH_SCALE = 0.1
@@ -18,6 +19,9 @@ WARM_UP_BYTES = 6e6
 #: Each region's share of the data, in the order of six-regions.toml.
 SHARES = (5, 2, 2, 1, 1, 1)
 REDUCERS = 48
+QUERY = "select product, sum(amount) from sales group by product"
+#: The query's table is this share of the sort's. Stock Spark pulls most of it over the slowest links.
+SALES_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,23 @@ class SortRun:
     answer: dict[str, object]
     scan_tasks: int
     scan_tasks_at_data: int
+
+
+@dataclass(frozen=True)
+class QueryRun:
+    seconds: float
+    #: The kernel's count. Without one there is none, since Spark does not count a scan's remote reads.
+    cross_site_bytes: int | None
+    cost: float | None
+    answer: dict[str, object]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Each pair is a run without the plugin and one with it. The first sort and the query have no history."""
+
+    sorts: list[tuple[SortRun, SortRun]]
+    query: tuple[QueryRun, QueryRun]
 
 
 def six_regions_file() -> Path:
@@ -79,27 +100,37 @@ def run_sort(application: Application, network: Network, table: str, reducers: i
     )
 
 
+def run_query(application: Application, network: Network, table: str) -> QueryRun:
+    result = application.call("sparkgeo.testbed.workloads:query_sales", table=table, text=QUERY)
+    if (traffic := result.traffic_bytes) is None:
+        return QueryRun(result.seconds, None, None, result.value)
+    return QueryRun(result.seconds, int(traffic.sum()), network.cost(traffic), result.value)
+
+
 def steps(runs: int) -> int:
     """Return how many times `run_demo` calls `announce`."""
-    return 1 + 2 * (2 + runs)
+    return 1 + 2 * (3 + runs)
 
 
-def run_demo(
-    testbed: BaseTestbed, size_bytes: float, announce: Callable[[str], None], runs: int
-) -> list[tuple[SortRun, SortRun]]:
-    """Start the testbed, and return each run without the plugin and with it. The first has no history."""
+def run_demo(testbed: BaseTestbed, size_bytes: float, announce: Callable[[str], None], runs: int) -> Outcome:
+    """Start the testbed, and run the sort `runs` times and the query once, in each of two applications."""
     announce("Building the sites and writing the input")
-    done: dict[bool, list[SortRun]] = {False: [], True: []}
+    network = testbed.topology.network
+    sorts: dict[bool, list[SortRun]] = {False: [], True: []}
+    queries: dict[bool, QueryRun] = {}
     with testbed:
         warm_up, table = write_inputs(testbed, size_bytes)
+        sales = write_sales_input(testbed.storage, "sales", SALES_SHARE * size_bytes, network.sites)
         for plugin, arm in ((False, "Stock Spark"), (True, "With sparkgeo")):
             announce(f"{arm}: starting")
             with testbed.application(plugin=plugin) as application:
                 announce(f"{arm}: warming up")
-                run_sort(application, testbed.topology.network, warm_up)
+                run_sort(application, network, warm_up)
                 if plugin:
                     forget(testbed, application)
                 for number in range(1, runs + 1):
                     announce(f"{arm}: sorting, run {number} of {runs}")
-                    done[plugin].append(run_sort(application, testbed.topology.network, table))
-    return list(zip(done[False], done[True], strict=True))
+                    sorts[plugin].append(run_sort(application, network, table))
+                announce(f"{arm}: running the SQL query")
+                queries[plugin] = run_query(application, network, sales)
+    return Outcome(list(zip(sorts[False], sorts[True], strict=True)), (queries[False], queries[True]))

@@ -1,5 +1,6 @@
 """Ordinary Spark programs, to be run by `Application.call`. They know nothing of the plugin."""
 
+import hashlib
 import time
 import uuid
 from collections.abc import Sequence
@@ -47,3 +48,10 @@ def concurrent_sorts(spark: SparkSession, tables: Sequence[str], reducers: int) 
     """Start one `sort` for each table at the same moment, each in a job group of its own."""
     with ThreadPoolExecutor(len(tables)) as pool:
         return list(pool.map(lambda table: sort(spark, table, reducers), tables))
+
+
+def query_sales(spark: SparkSession, table: str, text: str) -> dict[str, Any]:
+    """Run SQL on a table called `sales`, and return its rows' count and a checksum of them in any order."""
+    spark.read.schema("product long, amount long").parquet(table).createOrReplaceTempView("sales")
+    rows = sorted(map(tuple, spark.sql(text).collect()))
+    return {"rows": len(rows), "checksum": hashlib.sha256(repr(rows).encode()).hexdigest()[:16]}
