@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import harness
-from suite import publish, runner
+from suite import publish, runner, tuned
 
 HERE = Path(__file__).parent
 
@@ -17,7 +17,7 @@ def main() -> None:
     rivals = parser.add_mutually_exclusive_group()
     for flag, value, text in (
         ("--all-rivals", "all", "run the rivals on every case"),
-        ("--no-rivals", "none", "of the rivals, run only Spark with no locality wait"),
+        ("--no-rivals", "none", "leave out the rival policies"),
     ):
         rivals.add_argument(
             flag, dest="rivals", action="store_const", const=value, default="shown", help=text
@@ -25,6 +25,11 @@ def main() -> None:
     parser.add_argument("--fresh", action="store_true", help="set earlier runs aside, rather than resume")
     parser.add_argument(
         "--results", type=Path, default=HERE / "results", help="where runs, tables and chart go"
+    )
+    parser.add_argument(
+        "--tune",
+        action="store_true",
+        help=f"only search again for tuned Spark's settings, in {tuned.FILE.name}",
     )
     parser.add_argument("--no-run", action="store_true", help="only write the tables and the chart")
     parser.add_argument("--publish", action="store_true", help="also put them in docs/")
@@ -40,6 +45,8 @@ def main() -> None:
             arguments.conf,
             arguments.results,
             arguments.log_dir,
+            tuned.Findings(tuned.FILE),
+            arguments.tune,
         )
         try:
             runner.run(arguments.scenarios or runner.NAMES, request)
@@ -47,7 +54,8 @@ def main() -> None:
             raise SystemExit(
                 "Stopped. Run it again, without --fresh, to resume after the last whole round."
             ) from None
-    print(publish.write(arguments.results, HERE.parent / "docs" if arguments.publish else None))
+    if not arguments.tune:
+        print(publish.write(arguments.results, HERE.parent / "docs" if arguments.publish else None))
 
 
 if __name__ == "__main__":

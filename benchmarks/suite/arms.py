@@ -7,7 +7,7 @@ import json
 import re
 import shlex
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import harness
@@ -18,130 +18,125 @@ from suite import rival_engine
 from suite.cases import Case, Work
 from suite.results import FIRST, SPARKGEO, STOCK, TUNED, Run
 from suite.rivals import RIVALS
+from suite.tuned import LOCALITY_WAIT, Tuned
 
-NO_WAIT = "No locality wait"
 #: Not a policy: stock Spark with no locality wait and unshaped links. It shows the time that is not the
 #: network's.
 FREE_LINKS = "Free links"
-RIVAL_ARMS = (NO_WAIT, *RIVALS)
+RIVAL_ARMS = tuple(RIVALS)
 
-_DEFAULT_SETTINGS = {"objective": "time", "lookahead": "query"}
 _FREE_BYTES_PER_S = 2e9
 _SHRINKING_HEAPS = {
     f"spark.{process}.extraJavaOptions": "-XX:-ShrinkHeapInSteps" for process in ("driver", "executor")
 }
-_TUNED_CONF = {
-    "spark.io.compression.codec": "zstd",
-    "spark.sql.files.maxPartitionBytes": "4m",
-    "spark.sql.optimizer.runtime.bloomFilter.creationSideThreshold": "100m",
-    "spark.sql.optimizer.runtime.bloomFilter.applicationSideScanSizeThreshold": "10m",
-}
-_LOCALITY_WAITS = {NO_WAIT: "0s", FREE_LINKS: "0s", TUNED: "60s"}
 _CALL_TIMEOUT_S = 1800
+_SHORT_WARM_UP_S = 15
 _LEAST_FREE_KIB = 500_000
 
 
 class Arms:
-    """sparkgeo, stock Spark and tuned Spark have an application each, which starts when it is first needed.
+    """sparkgeo, stock Spark and tuned Spark have an application each. It starts and warms up when needed.
 
     The rivals have an engine of their own, so sparkgeo is as shipped and learns nothing from them.
     """
 
-    def __init__(self, testbed: Testbed, conf: Mapping[str, str], plugin_conf: Mapping[str, str]) -> None:
-        self._testbed, self._conf, self._plugin_conf = testbed, conf, plugin_conf
-        self._applications: dict[str, Application] = {}
-        self._endings = contextlib.ExitStack()
+    def __init__(
+        self, testbed: Testbed, work: Work, conf: Mapping[str, str], plugin_conf: Mapping[str, str]
+    ) -> None:
+        self._testbed, self._work, self._conf, self._plugin_conf = testbed, work, conf, plugin_conf
+        self._applications: dict[str, tuple[Application, contextlib.ExitStack]] = {}
+        self._tuned_at_start = Tuned()
         #: While it exists, an engine that starts is the rivals'.
         self._rival_file = testbed.log_dir / "rival"
         self._rival_file.unlink(missing_ok=True)
-        #: What each application ran last.
+        #: What each application ran last, its warm-up aside.
         self._last_case: dict[str, Case] = {}
-        #: Work whose applications each start, and warm up, only once the one before has ended.
-        self._alone: Work | None = None
-
-    def warm_up(self, work: Work) -> None:
-        """Run its warm-up once in each application. `measure` has the plugin forget that."""
-        self._use_sparkgeo()
-        self._alone = work if work.one_at_a_time else None
-        if not self._alone:
-            for arm in (STOCK, SPARKGEO, *[TUNED] * any(case.with_tuned for case in work.cases)):
-                self._warm_up(arm, work)
 
     def close(self) -> None:
-        self._endings.close()
-        self._applications.clear()
+        for kind in list(self._applications):
+            self._end(kind)
 
-    def release_memory(self) -> None:
-        """Dozens of JVMs share the machine, and would otherwise all grow to their limits."""
-        for application in self._applications.values():
-            application.call("suite.jobs:collect_garbage")
+    def try_out(self, sample: Sequence[Case], tuned: Tuned) -> list[Run]:
+        """Run stock Spark with these settings. Where it can, it saves starting an application for them."""
+        kind = TUNED if tuned.at_start else STOCK
+        self._have(kind, tuned)
+        if self._last_case.get(kind) != sample[-1]:
+            # The first runs compile the queries' code, which would count against the first settings tried.
+            warmed_s = sum(self._run(kind, case, tuned.at_run_time).seconds for case in sample)
+            for case in sample if warmed_s < _SHORT_WARM_UP_S else ():
+                self._run(kind, case, tuned.at_run_time)
+        self._last_case[kind] = sample[-1]
+        return [self._run(kind, case, tuned.at_run_time) for case in sample]
 
-    def measure(self, arm: str, case: Case) -> Run:
-        if self._alone:
-            self.close()
-            self._warm_up(_application_of(arm), self._alone)
+    def measure(self, arm: str, case: Case, tuned: Tuned) -> Run:
+        """Only the arm `TUNED` uses the settings."""
+        kind = _application_of(arm)
+        self._have(kind, tuned)
         if arm in RIVALS:
             self._use_rival(arm)
-        elif arm == FIRST:
-            self._rival_file.unlink(missing_ok=True)
-            forget(self._testbed, self._application(SPARKGEO))
-        elif arm == SPARKGEO:
-            self._use_sparkgeo()
+        elif (arm == FIRST and not (self._work.forgets_once and kind in self._last_case)) or (
+            arm == SPARKGEO and self._rival_file.exists()
+        ):
+            self._forget()
+        conf = tuned.at_run_time if arm == TUNED else {LOCALITY_WAIT: "0s"} if arm == FREE_LINKS else {}
         # A resumed benchmark has not had the earlier rounds, which warm Spark and teach the plugin.
-        if arm not in (STOCK, TUNED, FIRST) and self._last_case.get(_application_of(arm)) != case:
-            self._run(arm, case)
-        return self._run(arm, case)
+        if arm not in (STOCK, TUNED, FIRST) and self._last_case.get(kind) != case:
+            self._run(arm, case, conf)
+        self._last_case[kind] = case
+        return self._run(arm, case, conf)
 
-    def _warm_up(self, arm: str, work: Work) -> None:
-        harness.note(f"Warming up for {arm}")
-        for case in work.warm_up:
-            self._run(arm, case)
-        self._last_case.pop(arm, None)
+    def _have(self, kind: str, tuned: Tuned) -> None:
+        if kind == TUNED and tuned.at_start != self._tuned_at_start:
+            self._end(TUNED)
+            self._tuned_at_start = tuned.at_start
+        if kind not in self._applications:
+            self._start(kind)
+
+    def _start(self, kind: str) -> None:
+        if self._work.one_at_a_time:
+            self.close()
+        harness.note(f"Starting and warming up for {kind}")
+        tuned = self._tuned_at_start if kind == TUNED else Tuned()
+        conf = {**_SHRINKING_HEAPS, **tuned.conf, **self._conf}
+        if kind == SPARKGEO:
+            conf |= {**self._plugin_conf, "spark.sparkgeo.python": str(self._write_launcher())}
+        sites, ending = [tuned.zone] if tuned.zone else None, contextlib.ExitStack()
+        starting = self._testbed.application(plugin=kind == SPARKGEO, conf=conf, sites=sites)
+        self._applications[kind] = ending.enter_context(starting), ending
+        for case in (*self._work.set_up, *self._work.warm_up):
+            self._run(kind, case, {})
+
+    def _end(self, kind: str) -> None:
+        self._last_case.pop(kind, None)
+        if kind in self._applications:
+            self._applications.pop(kind)[1].close()
+
+    def _forget(self) -> None:
+        self._rival_file.unlink(missing_ok=True)
+        forget(self._testbed, self._applications[SPARKGEO][0])
+        self._last_case.pop(SPARKGEO, None)
 
     def _use_rival(self, name: str) -> None:
-        application, running = self._application(SPARKGEO), self._rival_file.exists()
+        running = self._rival_file.exists()
         self._rival_file.write_text(name)
         if not running:
-            forget(self._testbed, application)
+            forget(self._testbed, self._applications[SPARKGEO][0])
 
-    def _use_sparkgeo(self) -> None:
-        if self._rival_file.exists():
-            self._rival_file.unlink()
-            forget(self._testbed, self._application(SPARKGEO))
-            self._last_case.pop(SPARKGEO, None)
-
-    def _run(self, arm: str, case: Case) -> Run:
-        kind = _application_of(arm)
-        application = self._application(kind)
+    def _run(self, arm: str, case: Case, conf: Mapping[str, str]) -> Run:
+        application = self._applications[_application_of(arm)][0]
         own_settings = case.settings if arm in (FIRST, SPARKGEO) else {}
-        application.call(
-            "suite.jobs:prepare",
-            locality_wait=_LOCALITY_WAITS.get(arm, "3s"),
-            settings=_DEFAULT_SETTINGS | dict(own_settings) if kind == SPARKGEO else {},
-        )
+        settings = {f"spark.sparkgeo.{name}": value for name, value in own_settings.items()}
+        application.call("suite.jobs:prepare", conf={**conf, **settings})
         with self._free_links() if arm == FREE_LINKS else contextlib.nullcontext():
             result = application.call(case.function, timeout_s=_CALL_TIMEOUT_S, **case.arguments)
-        self._last_case[kind] = case
         _stop_if_short_of_memory()
-        if case.with_tuned:
+        details = application.call("suite.jobs:details").value
+        if not self._work.one_at_a_time:
             # Three applications do not fit in memory with full heaps.
             application.call("suite.jobs:collect_garbage")
         assert result.traffic_bytes is not None
-        return Run(
-            result.seconds,
-            float(result.traffic_bytes.sum()),
-            hashlib.sha256(json.dumps(result.value).encode()).hexdigest()[:16],
-            application.call("suite.jobs:details").value,
-        )
-
-    def _application(self, kind: str) -> Application:
-        if kind not in self._applications:
-            conf = _SHRINKING_HEAPS | (_TUNED_CONF if kind == TUNED else {}) | dict(self._conf)
-            if kind == SPARKGEO:
-                conf |= {**self._plugin_conf, "spark.sparkgeo.python": str(self._write_launcher())}
-            starting = self._testbed.application(plugin=kind == SPARKGEO, conf=conf)
-            self._applications[kind] = self._endings.enter_context(starting)
-        return self._applications[kind]
+        answer = hashlib.sha256(json.dumps(result.value).encode()).hexdigest()[:16]
+        return Run(result.seconds, float(result.traffic_bytes.sum()), answer, details)
 
     def _write_launcher(self) -> Path:
         choice, rivals, python = (
@@ -172,4 +167,4 @@ def _stop_if_short_of_memory() -> None:
 
 
 def _application_of(arm: str) -> str:
-    return STOCK if arm in (STOCK, NO_WAIT, FREE_LINKS) else TUNED if arm == TUNED else SPARKGEO
+    return STOCK if arm in (STOCK, FREE_LINKS) else TUNED if arm == TUNED else SPARKGEO

@@ -16,8 +16,6 @@ class Rounds:
     later: int = 2
     #: Whether stock Spark also runs beside each later run: where a few percent matter, drift does too.
     stock_again: bool = False
-    #: Whether a first run that is slower than stock Spark's is repeated.
-    repeats_loss: bool = True
 
     def times(self, factor: float) -> "Rounds":
         return replace(self, first=math.ceil(self.first * factor), later=math.ceil(self.later * factor))
@@ -25,7 +23,8 @@ class Rounds:
 
 #: Short cases are noisy, and cheap to repeat.
 SHORT = Rounds(first=5, later=3, stock_again=True)
-LONG = Rounds(first=2, later=1)
+LONG = Rounds(later=1)
+FIRST_RUNS = Rounds(later=0)
 
 
 @dataclass(frozen=True)
@@ -37,20 +36,35 @@ class Case:
     settings: Mapping[str, str] = field(default_factory=dict)
     #: No placement of its reducers moves the shuffle sooner.
     bound_s: float | None = None
-    #: Rivals take several times as long as sparkgeo, so by default they run on only some long cases.
-    with_rivals: bool = True
+    #: Rivals take several times as long as sparkgeo, so by default they run on only some cases.
+    with_rivals: bool = False
     rounds: Rounds = field(default_factory=Rounds)
-    #: Whether a tuned Spark without the plugin runs beside each first run.
-    with_tuned: bool = False
+    #: Cases of one group are tuned as one, and summed in the tables. Without one, a case is its own.
+    group: str = ""
+    #: Whether tuning tries the settings for joins.
+    has_joins: bool = False
+    #: A long group is tuned on a sample of its cases.
+    tunes_group: bool = True
+
+    @property
+    def title(self) -> str:
+        return self.group or self.name
 
 
 @dataclass(frozen=True)
 class Work:
-    #: Run once in both applications, unmeasured. The plugin then forgets them.
+    #: Run once in each application, unmeasured. The plugin then forgets them.
     warm_up: Sequence[Case]
     cases: Sequence[Case]
+    #: Run before the warm-up, to name the tables.
+    set_up: Sequence[Case] = ()
     #: Whether each application has the machine to itself. Several that have run many queries do not fit.
+    #: It then runs every case once, and ends.
     one_at_a_time: bool = False
+    #: Whether such an application's plugin forgets only its warm-up, and not each case before the next.
+    forgets_once: bool = False
+    #: The zones in which tuning tries all executors.
+    zones: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

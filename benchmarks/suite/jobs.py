@@ -5,14 +5,16 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import driver_probe
-import tpcds_workload
 import tpch_workload
 from pyspark.sql import SparkSession, Window
 from pyspark.sql import functions as F
 
 from sparkgeo.testbed import task_metrics, workloads
+from suite.tuned import LOCALITY_WAIT
 
 _sort_groups: list[str] = []
+#: The application's own value of each setting that `prepare` has changed.
+_started_with: dict[str, str | None] = {}
 
 
 def sorts(spark: SparkSession, tables: Sequence[str], reducers: int) -> list[object]:
@@ -25,10 +27,6 @@ def sorts(spark: SparkSession, tables: Sequence[str], reducers: int) -> list[obj
 def queries_at_once(spark: SparkSession, numbers: Sequence[int]) -> list[object]:
     with ThreadPoolExecutor(len(numbers)) as threads:
         return list(threads.map(lambda number: tpch_workload.query(spark, number), numbers))
-
-
-def queries_in_turn(spark: SparkSession, texts: Sequence[str]) -> list[object]:
-    return [tpcds_workload.query(spark, text) for text in texts]
 
 
 def rank_then_join(spark: SparkSession, small: str, large: str) -> list[int]:
@@ -52,11 +50,20 @@ def tiny_queries(spark: SparkSession) -> list[int]:
     ]
 
 
-def prepare(spark: SparkSession, locality_wait: str, settings: Mapping[str, str]) -> None:
-    # Each new task set reads the wait from the context's own settings, so one application can have both.
-    spark.sparkContext._jsc.sc().conf().set("spark.locality.wait", locality_wait)
-    for name, value in settings.items():
-        spark.conf.set(f"spark.sparkgeo.{name}", value)
+def prepare(spark: SparkSession, conf: Mapping[str, str]) -> None:
+    """Put these settings in force, in place of the last call's."""
+    # Each new task set reads the wait from the context's own settings, so it can change too.
+    context = spark.sparkContext._jsc.sc().conf()
+    _started_with.setdefault(LOCALITY_WAIT, context.get(LOCALITY_WAIT, "3s"))
+    for name in conf.keys() - _started_with.keys():
+        _started_with[name] = context.get(name, None)
+    for name, value in {**_started_with, **conf}.items():
+        if name == LOCALITY_WAIT:
+            context.set(name, value)
+        elif value is None:
+            spark.conf.unset(name)
+        else:
+            spark.conf.set(name, value)
     _sort_groups.clear()
 
 

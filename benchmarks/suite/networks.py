@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sparkgeo import Network, Site, Topology, load_topology
-from sparkgeo.testbed import demo
+from sparkgeo.testbed import Testbed, demo
 
 #: Mbit/s from each region to the others, in order: the medians of three of the all-pairs-at-once runs that
 #: the WANify project published (github.com/mc2lab/WANify, MIT licence; runs 106, 109 and 114).
@@ -62,9 +62,24 @@ NETWORKS: dict[str, Callable[[], tuple[Topology, float]]] = {
     "three zones": lambda: (_zones(), 1.0),
     "three zones, for cost": lambda: (_zones(), 1.0),
     "three sites": lambda: (_even_sites(3), 1.0),
+    "three far sites": lambda: (_even_sites(3), 1.0),
     "one site": lambda: (_even_sites(1), 1.0),
 }
 #: Where it is more than one. The machine has too little memory for that on the larger networks.
-HOSTS_PER_SITE = {"three zones": 2, "three zones, for cost": 2, "three sites": 3, "one site": 3}
+_HOSTS_PER_SITE = dict.fromkeys(("three zones", "three zones, for cost"), 2) | dict.fromkeys(
+    ("three sites", "three far sites", "one site"), 3
+)
+#: About that between the two coasts of the United States, or across the Atlantic.
+_ROUND_TRIP_S = {"three far sites": 0.08}
 #: sparkgeo's settings that hold from the application's start.
 PLUGIN_CONF = {"three zones, for cost": {"spark.sparkgeo.objective": "cost"}}
+
+
+def testbed_of(network: str, log_dir: Path | None = None) -> Testbed:
+    return Testbed(
+        *NETWORKS[network](),
+        hosts=_HOSTS_PER_SITE.get(network, 1),
+        round_trip_s=_ROUND_TRIP_S.get(network, 0.0),
+        python_path=[Path(__file__).parents[1]],
+        log_dir=log_dir,
+    )

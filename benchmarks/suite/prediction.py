@@ -15,7 +15,7 @@ import harness
 from sparkgeo.testbed import Application, Testbed
 from sparkgeo.testbed.first_run import forget
 from suite.cases import Case, Work
-from suite.networks import HOSTS_PER_SITE, NETWORKS, PLUGIN_CONF
+from suite.networks import PLUGIN_CONF, testbed_of
 from suite.scenarios import SCENARIOS
 
 NAME = "prediction"
@@ -24,7 +24,7 @@ WORKLOADS = {
     "send-less": None,
     "nothing-to-save": None,
     "sort": "Sort",
-    "tpch-all": "TPC-H",
+    "tpch": "TPC-H",
     "tpcds": "TPC-DS",
 }
 LOG, TOPOLOGY, RUNS = "events.gz", "topology.json", "runs.json"
@@ -36,10 +36,11 @@ def run(results_dir: Path, conf: Mapping[str, str], *, fresh: bool) -> None:
         if (folder / RUNS).exists() and not fresh:
             continue
         folder.mkdir(parents=True, exist_ok=True)
-        hosts, benchmarks = HOSTS_PER_SITE.get(network, 1), Path(__file__).parents[1]
-        with Testbed(*NETWORKS[network](), hosts=hosts, python_path=[benchmarks]) as testbed:
+        with testbed_of(network) as testbed:
             work = SCENARIOS[scenario].prepare(testbed)
-            workloads = {whole: work.cases} if whole else {case.name: [case] for case in work.cases}
+            # whatif's constants were fitted to TPC-DS 1, 4, 7 and so on, so it is held to another third.
+            chosen = work.cases[1::3] if scenario == "tpcds" else work.cases
+            workloads = {whole: chosen} if whole else {case.name: [case] for case in chosen}
             shutil.copy(testbed.topology_file, folder / TOPOLOGY)
             runs = {
                 name: {"objective": cases[0].settings.get("objective", "time")}
@@ -71,7 +72,7 @@ def _measure(
     settings = {**conf, **{f"spark.eventLog.{key}": value for key, value in logging.items()}}
     with testbed.application(plugin=arm == "plugin", conf=settings) as application:
         opening = _logged(application, events)
-        for case in work.warm_up:
+        for case in (*work.set_up, *work.warm_up):
             application.call(case.function, timeout_s=1800, **case.arguments)
         for name, cases in workloads.items():
             if arm == "plugin":

@@ -2,6 +2,7 @@
 
 import functools
 import random
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -12,12 +13,11 @@ from sparkgeo import TaskProblem, plan_stage, split_shuffle
 from sparkgeo.testbed import Testbed, demo
 from sparkgeo.testbed.sort_input import write_sort_input
 from suite import sending_less
-from suite.cases import LONG, SHORT, Case, Rounds, Scenario, Work
+from suite.cases import FIRST_RUNS, LONG, SHORT, Case, Rounds, Scenario, Work
 
 SORT_BYTES = {"sort": demo.SIZE_BYTES, "wanify": 100e6, "skyplane": 100e6}
 TPCH_SCALE = 0.5
-#: The queries that shuffle large parts of lineitem or orders.
-SHUFFLE_HEAVY = (5, 7, 8, 9, 10, 18, 21)
+TPCH, CONCURRENT, TINY = "TPC-H, all 22", "3 to 5 sorts at once", "15 tiny queries"
 #: The fairness paper's sorts have three reducers and 100 MB at each of three sites. This is a tenth.
 PAPER_REDUCERS, PAPER_SITES, PAPER_SITE_BYTES = 3, 3, 10e6
 
@@ -28,7 +28,7 @@ def uneven_spread(sites: Sequence[str]) -> dict[str, int]:
 
 
 def _sort_case(testbed: Testbed, name: str, size_bytes: float, spread: Mapping[str, int]) -> Case:
-    table = write_sort_input(testbed.storage, name.replace(" ", "-"), size_bytes, spread)
+    table = write_sort_input(testbed.storage, re.sub(r"\W+", "-", name), size_bytes, spread)
     site_bytes = size_bytes * np.array(list(spread.values())) / sum(spread.values())
     bound_s = split_shuffle(testbed.topology.network, site_bytes).earliest_s
     return Case(name, "suite.jobs:sorts", {"tables": [table], "reducers": demo.REDUCERS}, bound_s=bound_s)
@@ -37,7 +37,10 @@ def _sort_case(testbed: Testbed, name: str, size_bytes: float, spread: Mapping[s
 def _sort(name: str, size_bytes: float, rounds: Rounds, testbed: Testbed) -> Work:
     spread = uneven_spread(testbed.topology.network.sites)
     warm_up = _sort_case(testbed, "small sort", demo.WARM_UP_BYTES, spread)
-    return Work([warm_up] * 2, [replace(_sort_case(testbed, name, size_bytes, spread), rounds=rounds)])
+    return Work(
+        [warm_up] * 2,
+        [replace(_sort_case(testbed, name, size_bytes, spread), rounds=rounds, with_rivals=True)],
+    )
 
 
 def _concurrent_sorts(testbed: Testbed) -> Work:
@@ -73,8 +76,10 @@ def _concurrent_sorts(testbed: Testbed) -> Work:
             draw = random.Random(100 * jobs + number)
             layout = [draw.sample(sites, PAPER_SITES) for _ in range(jobs)]
             made = case(f"{jobs} sorts, layout {number}", layout, PAPER_SITE_BYTES)
-            # The nine layouts are the scenario's samples.
-            cases.append(replace(made, with_rivals=(jobs, number) == (4, 1), rounds=Rounds(first=1, later=1)))
+            with_rivals = (jobs, number) == (4, 1)
+            cases.append(
+                replace(made, with_rivals=with_rivals, rounds=LONG, group=CONCURRENT, tunes_group=number == 1)
+            )
     return Work([case("small sorts", [sites] * 4, 1e6)], cases)
 
 
@@ -82,37 +87,31 @@ def _tpch(testbed: Testbed) -> Work:
     spread = uneven_spread(testbed.topology.network.sites)
     tables = tpch_workload.write_tables(testbed.storage, TPCH_SCALE, spread)
 
-    def query(number: int) -> Case:
-        return Case(
-            f"TPC-H {number}",
-            "tpch_workload:query",
-            {"number": number},
-            with_rivals=number == 18,
-            rounds=LONG,
-        )
-
     register = Case("register", "tpch_workload:register", {"tables": tables})
-    return Work([register, query(3)], [query(number) for number in SHUFFLE_HEAVY])
-
-
-def _all_of_tpch(testbed: Testbed) -> Work:
-    once = Rounds(first=1, later=0)
-    cases = [
-        Case(f"TPC-H {number}", "tpch_workload:query", {"number": number}, with_rivals=False, rounds=once)
+    queries = [
+        replace(_tpch_query(number), rounds=FIRST_RUNS, group=TPCH, tunes_group=number % 4 == 1)
         for number in tpch_workload.QUERIES
     ]
-    return replace(_tpch(testbed), cases=cases)
+    return Work([_tpch_query(3)], queries, [register], one_at_a_time=True)
+
+
+def _tpch_query(number: int) -> Case:
+    return Case(f"TPC-H {number}", "tpch_workload:query", {"number": number}, has_joins=True)
+
+
+def _one_tpch_query(testbed: Testbed) -> Work:
+    """Rivals and later runs would take too long on all queries. This one shuffles much of lineitem."""
+    query = replace(_tpch_query(18), name="TPC-H 18 alone", with_rivals=True, rounds=LONG)
+    return replace(_tpch(testbed), cases=[query], one_at_a_time=False)
 
 
 def _no_gain(testbed: Testbed) -> Work:
     table = write_sort_input(testbed.storage, "rows", 12e6, uneven_spread(testbed.topology.network.sites))
 
     def rows(name: str, work: str, rounds: Rounds) -> Case:
-        return Case(
-            name, "suite.jobs:work_on_rows", {"table": table, "work": work}, with_rivals=False, rounds=rounds
-        )
+        return Case(name, "suite.jobs:work_on_rows", {"table": table, "work": work}, rounds=rounds)
 
-    tiny = Case("15 tiny queries", "suite.jobs:tiny_queries", {}, with_rivals=False, rounds=SHORT)
+    tiny = Case(TINY, "suite.jobs:tiny_queries", {}, rounds=SHORT)
     hashing = rows("CPU-bound", "crc32(sha2(repeat(hex(payload), 20), 512))", SHORT)
     # The twelve slots share a few real cores, so only sleeping shows whether all of them are used.
     sleeping = rows("Slot-bound", "crc32(payload) + length(reflect('java.lang.Thread', 'sleep', 8L))", LONG)
@@ -121,9 +120,7 @@ def _no_gain(testbed: Testbed) -> Work:
 
 def _wide_stage(testbed: Testbed) -> Work:
     sort = _sort_case(testbed, "200 reducers", 12e6, uneven_spread(testbed.topology.network.sites))
-    wide = replace(
-        sort, arguments={**sort.arguments, "reducers": 200}, with_rivals=False, rounds=replace(SHORT, later=5)
-    )
+    wide = replace(sort, arguments={**sort.arguments, "reducers": 200}, rounds=replace(SHORT, later=5))
     return Work([wide], [wide])
 
 
@@ -133,43 +130,49 @@ def _zones(testbed: Testbed) -> Work:
     tables = {table.name: table.as_uri() for table in tpch_workload.generate(store, TPCH_SCALE, parts=6)}
     cost = {"objective": "cost"}
     queries = Case(
-        "Six queries", "suite.jobs:queries_at_once", {"numbers": (3, 5, 10, 12, 13, 18)}, cost, rounds=LONG
+        "Six queries from an object store",
+        "suite.jobs:queries_at_once",
+        {"numbers": (3, 5, 10, 12, 13, 18)},
+        cost,
+        with_rivals=True,
+        rounds=LONG,
+        has_joins=True,
     )
     two_tables = {
         "small": write_sort_input(testbed.storage, "small", 60e6, {"zone-a": 3, "zone-b": 2}),
         "large": write_sort_input(testbed.storage, "large", 150e6, {"zone-b": 1}, seed=1),
     }
-    join = Case("A window, then a join", "suite.jobs:rank_then_join", two_tables, cost, with_rivals=False)
+    join = Case("A window, then a join", "suite.jobs:rank_then_join", two_tables, cost, has_joins=True)
     by_stage = replace(join, name="The same, `lookahead=stage`", settings=cost | {"lookahead": "stage"})
     register = Case("register", "tpch_workload:register", {"tables": tables})
-    return Work([register, queries], [queries, join, by_stage])
+    return Work([queries], [queries, join, by_stage], [register], zones=("zone-a", "zone-b"))
 
 
 def _even(testbed: Testbed) -> Work:
     sort = _sort_case(testbed, "Even sort", 300e6, dict.fromkeys(testbed.topology.network.sites, 1))
-    return Work([sort], [replace(sort, rounds=SHORT)])
+    return Work([sort], [replace(sort, rounds=SHORT, with_rivals=True)], zones=("zone-a",))
 
 
 SCENARIOS = {
     "sort": Scenario(
         "Sort, six regions",
         "six regions",
-        functools.partial(_sort, "Six regions", SORT_BYTES["sort"], Rounds(later=3)),
+        functools.partial(_sort, "Sort, six regions", SORT_BYTES["sort"], Rounds(later=3)),
     ),
     "concurrent": Scenario("3 to 5 sorts at once", "six regions", _concurrent_sorts),
     "tpch": Scenario("TPC-H, six regions", "six regions", _tpch),
-    "tpch-all": Scenario("All of TPC-H, six regions", "six regions", _all_of_tpch),
+    "tpch-18": Scenario("One query of TPC-H, six regions", "six regions", _one_tpch_query),
     "no-gain": Scenario("Work that no link limits", "six regions", _no_gain),
     "wide-stage": Scenario("A stage of 200 tasks", "six regions", _wide_stage),
     "wanify": Scenario(
         "Sort, eight regions",
         "eight regions",
-        functools.partial(_sort, "Eight regions", SORT_BYTES["wanify"], Rounds(later=1)),
+        functools.partial(_sort, "Sort, eight regions", SORT_BYTES["wanify"], LONG),
     ),
     "skyplane": Scenario(
         "Sort, three clouds",
         "three clouds",
-        functools.partial(_sort, "Three clouds", SORT_BYTES["skyplane"], Rounds(later=1)),
+        functools.partial(_sort, "Sort, three clouds", SORT_BYTES["skyplane"], LONG),
     ),
     "zones": Scenario("Queries in three zones", "three zones", _zones),
     "even": Scenario("Even data, even network", "three zones", _even),
@@ -177,5 +180,6 @@ SCENARIOS = {
     "tpcds": Scenario("TPC-DS in three zones", "three zones, for cost", sending_less.tpcds),
     "send-less": Scenario("Jobs that can send less", "three sites", sending_less.can_gain),
     "nothing-to-save": Scenario("Jobs that cannot", "three sites", sending_less.cannot_gain),
+    "delay": Scenario("The same jobs, 80 ms apart", "three far sites", sending_less.far_apart),
     "one-site": Scenario("A roll-up in one site", "one site", sending_less.one_site),
 }

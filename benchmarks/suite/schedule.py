@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from suite.arms import FREE_LINKS
 from suite.cases import Rounds
-from suite.results import FIRST, FIRST_RUN_LIMIT, SPARKGEO, STOCK, CaseResults
+from suite.results import FIRST, SPARKGEO, STOCK, CaseResults
 
 
 def next_round(
@@ -12,13 +12,10 @@ def next_round(
 ) -> tuple[str, ...]:
     """Return the arms in their order, or none once the case is done.
 
-    First runs come first, then later ones, then `others`. A result that goes against sparkgeo is repeated
-    until it no longer does, or has `most` runs. The arms `beside` run with each first run.
+    First runs come first, then later ones, then `others`. A rival that is ahead is repeated
+    until it no longer is, or has `most` runs. The arms `beside` run with each first run.
     """
-    firsts = len(case.runs(FIRST))
-    if firsts < rounds.first or (
-        rounds.repeats_loss and firsts < most and case.first_run_above(FIRST_RUN_LIMIT)
-    ):
+    if len(case.runs(FIRST)) < rounds.first:
         arms: tuple[str, ...] = (STOCK, *beside, FIRST)
     elif len(case.runs(SPARKGEO)) < rounds.later:
         arms = (STOCK, SPARKGEO) if rounds.stock_again else (SPARKGEO,)
@@ -29,6 +26,7 @@ def next_round(
         # sparkgeo runs again beside it.
         ahead = [arm for arm in others if arm != FREE_LINKS and case.is_ahead(arm)]
         again = [arm for arm in ahead if len(case.runs(arm)) < most]
-        return (STOCK, FIRST, SPARKGEO, *again) if again else ()
-    # Drift then favours neither arm.
-    return arms[::-1] if len(case.rounds) % 2 else arms
+        return (STOCK, *beside, FIRST, SPARKGEO, *again) if again else ()
+    # Each arm has each place in turn, so that drift favours none.
+    turn = len(case.rounds) % len(arms)
+    return arms[turn:] + arms[:turn]

@@ -9,11 +9,10 @@ import pyarrow.parquet as pq
 import tpcds_workload
 
 from sparkgeo.testbed import Testbed
-from suite.cases import SHORT, Case, Rounds, Work
+from suite.cases import FIRST_RUNS, SHORT, Case, Rounds, Work
 
 SMALL_FILES, ROLL_UP, LOOK_UP, JOIN = "Small files", "Roll-up", "Look-up", "Join"
-TPCDS_SCALE = 1
-_FIRST_RUNS = Rounds(first=3, later=0)
+TPCDS, TPCDS_SCALE = "TPC-DS, all 99", 1
 _MANY_FIRST_RUNS = replace(SHORT, later=0, stock_again=False)
 _ROLL_UP = """
     select count(*), sum(hash(key, total, rows)) from (
@@ -42,11 +41,8 @@ def _write(testbed: Testbed, table: str, files: int, columns: Columns) -> str:
     return testbed.storage.uri(None, table)
 
 
-def _case(name: str, text: str, rounds: Rounds = _FIRST_RUNS, *, with_tuned: bool = True) -> Case:
-    arguments = {"text": text}
-    return Case(
-        name, "tpcds_workload:query", arguments, with_rivals=False, rounds=rounds, with_tuned=with_tuned
-    )
+def _case(name: str, text: str, rounds: Rounds = FIRST_RUNS) -> Case:
+    return Case(name, "tpcds_workload:query", {"text": text}, rounds=rounds, has_joins=" join " in text)
 
 
 def _register(tables: Mapping[str, str]) -> Case:
@@ -82,44 +78,47 @@ def can_gain(testbed: Testbed) -> Work:
         _case(LOOK_UP, "select count(*), sum(crc32(name)) from visits join names using (id)"),
         _case(JOIN, _JOIN),
     ]
-    return Work([_register(tables), *cases], cases)
+    return Work(cases, cases, [_register(tables)])
 
 
 def cannot_gain(testbed: Testbed) -> Work:
-    tiny = Case(
-        "Tiny queries, three sites", "suite.jobs:tiny_queries", {}, with_rivals=False, rounds=_MANY_FIRST_RUNS
-    )
-    cases = [tiny, _case("Unique keys", _UNIQUE_KEYS, with_tuned=False)]
+    tiny = Case("Tiny queries, three sites", "suite.jobs:tiny_queries", {}, rounds=_MANY_FIRST_RUNS)
+    cases = [tiny, _case("Unique keys", _UNIQUE_KEYS)]
     return Work([tiny, *cases], cases)
 
 
+def far_apart(testbed: Testbed) -> Work:
+    """A rewrite's stages and its questions to the driver each cost round trips."""
+    gaining, other = can_gain(testbed), cannot_gain(testbed)
+    cases = [
+        replace(case, name=f"{case.name.split(',')[0]}, 80 ms apart", rounds=FIRST_RUNS)
+        for case in (*gaining.cases, *other.cases)
+    ]
+    return Work([*gaining.warm_up, *other.cases], cases, gaining.set_up)
+
+
 def fast_links(testbed: Testbed) -> Work:
-    case = _case("Roll-up, fast links", _ROLL_UP, _MANY_FIRST_RUNS, with_tuned=False)
-    return Work([case], [case])
+    case = _case("Roll-up, fast links", _ROLL_UP, _MANY_FIRST_RUNS)
+    return Work([case], [case], zones=("zone-a",))
 
 
 def one_site(testbed: Testbed) -> Work:
-    case = _case("Roll-up, one site", _ROLL_UP, _MANY_FIRST_RUNS, with_tuned=False)
+    case = _case("Roll-up, one site", _ROLL_UP, _MANY_FIRST_RUNS)
     return Work([case], [case])
 
 
 def tpcds(testbed: Testbed) -> Work:
     tables = tpcds_workload.write_tables(testbed.storage, TPCDS_SCALE, testbed.topology.network.sites, 4)
-    texts = tpcds_workload.texts()
-
-    def case(name: str, numbers: range) -> Case:
-        arguments, cost = {"texts": [texts[number] for number in numbers]}, {"objective": "cost"}
-        # A second round would have its code compiled already, and 33 queries are their own samples.
-        once = Rounds(first=1, later=0, repeats_loss=False)
-        return Case(
-            name,
-            "suite.jobs:queries_in_turn",
-            arguments,
-            cost,
-            with_rivals=False,
-            rounds=once,
-            with_tuned=True,
+    queries = [
+        replace(
+            _case(f"TPC-DS {number}", text),
+            settings={"objective": "cost"},
+            group=TPCDS,
+            has_joins=True,
+            tunes_group=number % 9 == 4,
         )
-
-    warm_up = [_register(tables), case("warm-up", range(3, 4))]
-    return Work(warm_up, [case("TPC-DS 1, 4, ... 97", tpcds_workload.NUMBERS[::3])], one_at_a_time=True)
+        for number, text in tpcds_workload.texts().items()
+    ]
+    return Work(
+        [queries[2]], queries, [_register(tables)], one_at_a_time=True, forgets_once=True, zones=("zone-a",)
+    )

@@ -3,18 +3,20 @@
 import functools
 
 import pytest
-from suite import publish, runner, tables
+from suite import publish, runner, tables, tuning
 from suite.arms import FREE_LINKS, RIVAL_ARMS
 from suite.cases import Rounds
 from suite.results import FIRST, SPARKGEO, STOCK, TUNED, CaseResults, Results, Run
+from suite.scenarios import TPCH
 from suite.schedule import next_round
+from suite.tuned import Findings, Tuned
 
 DETAILS = {"reduce_s": 3.3, "first_task_s": 0.01, "engine_bytes": 5e7}
 
 
 def opened(folder, name="sort", code="a", fresh=False):
     results = Results(folder, name)
-    results.continue_under({"machine": "a machine", "code": code}, fresh=fresh)
+    results.continue_under({"machine": "a machine", "code": code, "conf": {}}, fresh=fresh)
     results.begin(name, 3.0)
     return results
 
@@ -26,13 +28,13 @@ def schedule(first, later=0, others=()):
 def fill(results, first, later=0, name="sort", others=(), seconds=None, fail_after=None):
     order = []
 
-    def measure(arm):
+    def measure(arm, _):
         if len(order) == fail_after:
             raise KeyboardInterrupt
         order.append(arm)
         return Run((seconds or {}).get(arm, 10.0), 1e6, "same", DETAILS)
 
-    runner.fill(results, name, schedule(first, later, others), measure)
+    runner.fill(results, [name], schedule(first, later, others), measure)
     return order
 
 
@@ -48,14 +50,59 @@ def test_arms_take_turns_and_resume_after_the_last_whole_round(tmp_path):
 
 
 def test_tuned_spark_runs_beside_each_first_run():
-    assert next_round(case_of(), Rounds(1, 0), 3, (), beside=(TUNED,)) == (STOCK, TUNED, FIRST)
+    had = [case_of(*[{FIRST: 1.0}] * count) for count in range(4)]
+    rounds = [next_round(case, Rounds(3, 0), 3, (), beside=(TUNED,)) for case in had]
+    assert rounds == [(STOCK, TUNED, FIRST), (TUNED, FIRST, STOCK), (FIRST, STOCK, TUNED), ()]
 
 
-def test_only_a_result_against_sparkgeo_is_repeated(tmp_path):
+def test_cases_that_go_together_run_arm_by_arm_and_are_summed(tmp_path):
+    results, order = Results(tmp_path, "tpch"), []
+    for name in "ab":
+        results.begin(name, None, TPCH)
+
+    def measure(arm, case):
+        order.append(case + arm[0])
+        return Run({STOCK: 4.0, FIRST: 1.0 if case == "a" else 5.0}[arm], 1e6, case)
+
+    runner.fill(results, ["a", "b"], schedule(2), measure)
+    assert order == ["aS", "bS", "as", "bs", "as", "bs", "aS", "bS"]
+    found = {"tpch": Results(tmp_path, "tpch")}
+    assert f"| {TPCH} | 8.0 (8.0-8.0); 2.0 | no setting helps | 0.75x ± 0.00; 1.00x |" in tables.summary(
+        found
+    )
+    assert "| 0.25x; 1.00x |" in tables.each_case(found) and "| **1.25x; 1.00x** |" in tables.each_case(found)
+
+
+@pytest.mark.parametrize(
+    ("objective", "kept"), [("time", {"fast": "1"}), ("cost", {"fast": "1", "thrifty": "1"})]
+)
+def test_tuning_keeps_what_helps_the_objective_twice(tmp_path, objective, kept):
+    luck = iter([0.9, 1.1])
+
+    def measure(tuned):
+        seconds = 10 * (0.5 if "fast" in tuned.conf else 1) * (2 if "thrifty" in tuned.conf else 1)
+        seconds *= next(luck) if "lucky" in tuned.conf else 1
+        return Run(seconds, 10e6 if "thrifty" in tuned.conf else 100e6, "same")
+
+    tried = {name: Tuned({name: "1"}) for name in ("lucky", "fast", "thrifty", "idle")}
+    best, trials = tuning.search(measure, tried, objective)
+    assert best.conf == kept
+    Findings(tmp_path / "tuned.json").add("sort", best, trials)
+    assert Findings(tmp_path / "tuned.json").best == {"sort": best}
+
+
+def test_only_some_settings_need_a_new_application():
+    tuned = Tuned(
+        {"spark.io.compression.codec": "zstd", "spark.locality.wait": "0s", "spark.sql.a": "1"}, "b"
+    )
+    assert tuned.at_start == Tuned({"spark.io.compression.codec": "zstd"}, "b")
+    assert tuned.describe().startswith("all executors in b, `io.compression.codec=zstd`")
+
+
+def test_only_a_rival_that_is_ahead_is_repeated(tmp_path):
     seconds = {FIRST: 9.0, SPARKGEO: 7.0, "Iridium": 6.0, "One site": 20.0, FREE_LINKS: 1.0}
     order = fill(opened(tmp_path), 1, 1, others=("Iridium", "One site", FREE_LINKS), seconds=seconds)
     assert [order.count(arm) for arm in seconds] == [3, 3, 3, 1, 1]
-    assert fill(opened(tmp_path, fresh=True), 1, seconds={FIRST: 11.0}).count(FIRST) == 3
 
 
 def test_later_runs_are_not_set_against_stock_sparks_coldest_run():
@@ -78,10 +125,10 @@ def test_earlier_runs_are_set_aside_and_kept(tmp_path, change):
 
 def test_a_different_answer_stops_it(tmp_path):
     with pytest.raises(SystemExit, match="sort: the answers differ"):
-        runner.fill(opened(tmp_path), "sort", schedule(1), lambda arm: Run(1.0, 0.0, arm))
+        runner.fill(opened(tmp_path), ["sort"], schedule(1), lambda arm, _: Run(1.0, 0.0, arm))
 
 
-@pytest.mark.parametrize("text", ["", "[]", '{"version": 2}'])
+@pytest.mark.parametrize("text", ["", "[]", '{"version": 3}'])
 def test_a_damaged_file_is_named(tmp_path, text):
     (tmp_path / "sort.json").write_text(text)
     with pytest.raises(SystemExit, match=r"sort\.json: cannot be read"):
@@ -107,18 +154,21 @@ def test_tables_and_chart_reach_the_docs(tmp_path):
         results.save(complete=True)
     (docs := tmp_path / "docs").mkdir()
     marks = "".join(
-        f"<!-- {name} -->\nstale\n<!-- /{name} -->\nkept\n"
-        for name in ("targets", "stock", "rivals", "rewrite-targets", "tuned")
+        f"<!-- {name} -->\nstale\n<!-- /{name} -->\nkept\n" for name in ("summary", "tuned", "rivals")
     )
-    (docs / "benchmarks.md").write_text(marks)
-    publish.write(tmp_path, docs)
+    for name in publish.PAGES:
+        (docs / name).write_text(marks)
+    printed = publish.write(tmp_path, docs)
     page = (docs / "benchmarks.md").read_text()
-    assert "stale" not in page and page.count("kept") == 5
-    assert "every third query | 0.18x, 1.05x | 1.000x, **missed** | 0.75x, met |  |" in page
-    assert "| Its slowest run | 0.80x | 1.80x, **missed** | 0.70x, met |" in page
-    assert "above 1.05x by more than their noise | 0 | 1, **missed** |  |" in page
-    assert "| 18.0 (18.0-18.0) | 1.80x ± 0.00 | 7.0 (7.0-7.0) | 0.70x |" in page
-    assert "| Its reduce stage, over the bound | 1.20x | 1.10x, met | 1.10x, met |" in page
-    assert tables.rivals_ahead(Results(tmp_path, "sort").cases["sort"]) == ["Iridium"]
-    assert "with a rival ahead | 0 |  | 1, **missed** |" in page
+    assert "stale" not in page and page.count("kept") == 3
+    assert (
+        "| sort | 10.0 (10.0-10.0); 1.0 | **no setting helps** | 1.80x ± 0.00; 1.00x | 0.70x; 1.00x |" in page
+    )
+    assert "| **6.0 (6.0-6.0); 1.0** |" in page
+    assert "| Works above 1.05x by more than their noise | 0 | 1, **missed** |" in printed
+    assert "| Cases with a rival ahead | 0 | 1, **missed** |" in printed and "missed" not in page
     assert (docs / publish.CHART).read_bytes().startswith(b"\x89PNG")
+
+    (tmp_path / "tpcds.json").unlink()
+    with pytest.raises(SystemExit, match="SCENARIOS='tpcds'"):
+        publish.write(tmp_path, docs)
