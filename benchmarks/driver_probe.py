@@ -21,10 +21,10 @@ def engine_pid() -> int | None:
     return None
 
 
-def thread_names() -> list[str]:
-    """Return the JVM's, each cut to 15 characters."""
+def thread_names(pid: int) -> list[str]:
+    """Return a JVM's, each cut to 15 characters."""
     names = []
-    for file in Path(f"/proc/{os.getppid()}/task").glob("*/comm"):
+    for file in Path(f"/proc/{pid}/task").glob("*/comm"):
         with contextlib.suppress(OSError):
             names.append(file.read_text())
     return names
