@@ -14,13 +14,14 @@ import pyarrow.parquet as pq
 from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
-from soaking.queries import CACHED, Query, query
+from soaking.queries import CACHED, INTERPRETED, Query, query
 
 _idle_sessions: "queue.SimpleQueue[SparkSession]" = queue.SimpleQueue()
 
 
 def open_sessions(spark: SparkSession, tables: dict[str, list[str]], count: int) -> None:
     """Queries that run at once have a session each, for their settings."""
+    _drop_hadoop_defaults(spark)
     schemas = {name: spark.read.parquet(*folders).schema for name, folders in tables.items()}
     for _ in range(count):
         session = spark.newSession()
@@ -71,12 +72,24 @@ def reference_answers(spark: SparkSession, seed: int, numbers: list[int], with_r
 
     def answer(number: int) -> list[str] | str:
         asked = query(seed, number)
-        with session_with({name: on for name, on in asked.select.settings.items() if "ansi" in name}) as own:
+        settings = {name: value for name, value in asked.select.settings.items() if "ansi" in name}
+        with session_with(settings if "facts" in asked.select.text else settings | INTERPRETED) as own:
             rows = rows_of(own, asked)
         return rows if with_rows else summed_up(rows)
 
     with ThreadPoolExecutor(2) as threads:
         return list(threads.map(answer, numbers))
+
+
+def _drop_hadoop_defaults(spark: SparkSession) -> None:
+    """Each scan sends Hadoop's thousand settings to every executor, which costs more than a small query."""
+    # Loading this class adds more of them.
+    spark._jvm.org.apache.hadoop.mapred.JobConf()
+    conf = spark.sparkContext._jsc.hadoopConfiguration()
+    for name in list(conf.getPropsWithPrefix("").keySet().toArray()):
+        sources = list(conf.getPropertySources(name) or ["code"])
+        if sources[-1].endswith("-default.xml") and not name.startswith(("hadoop.tmp", "fs.default")):
+            conf.unset(name)
 
 
 def _run(session: SparkSession, asked: Query) -> list[str]:

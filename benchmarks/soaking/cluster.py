@@ -25,13 +25,14 @@ _TOPOLOGY = {
     "links": [{"from": "a", "to": site, "bandwidth": "16 Mbit/s"} for site in "bc"],
 }
 _PYTHON_PATH = [Path(__file__).parents[1], Path(__file__).parents[2]]
-_JVM_OPTIONS = "-XX:ReservedCodeCacheSize=200m -Xms450m -Xmn150m"
+_JVM_OPTIONS = "-XX:ReservedCodeCacheSize=200m -Xms500m -Xmn250m"
 _COMMON_CONF = {
     "spark.driver.extraJavaOptions": _JVM_OPTIONS,
     # The default in Spark 4, and not in 3.5.
     "spark.sql.ansi.enabled": "true",
     # Clearing pages of the default size would take much of a small task's time.
     "spark.buffer.pageSize": "1m",
+    "spark.sql.codegen.cache.maxEntries": "400",
     # Spark's status store and its pools would otherwise grow for the first thousand queries.
     "spark.ui.retainedJobs": "100",
     "spark.ui.retainedStages": "100",
@@ -69,9 +70,6 @@ _REFERENCE_CONF = {
     "spark.sql.shuffle.partitions": "1",
     "spark.sql.files.minPartitionNum": "1",
     "spark.sql.adaptive.enabled": "false",
-    # On so few rows, compiling a query takes longer than interpreting it.
-    "spark.sql.codegen.wholeStage": "false",
-    "spark.sql.codegen.factoryMode": "NO_CODEGEN",
 }
 
 

@@ -20,6 +20,9 @@ _WEIGHTS = {
     sql.large_join: 8,
 }
 _CACHING_SHARE, _WRITING_SHARE, _RESTRICTED_SHARE = 0.06, 0.08, 0.2
+#: On a few thousand rows, compiling a query in every executor takes longer than interpreting it.
+INTERPRETED = {"spark.sql.codegen.wholeStage": "false", "spark.sql.codegen.factoryMode": "NO_CODEGEN"}
+_INTERPRETED_SHARE = 0.8
 #: Each setting, with the share of queries that have it.
 _RARE_SETTINGS = (
     ("spark.sql.adaptive.enabled", "false", 0.04),
@@ -70,6 +73,8 @@ def query(seed: int, number: int) -> Query:
         # Only an aggregate may have a single column, or a first one with hundreds of values.
         write_by = ("c0",) if select.shape != "aggregate" and draw.random() < 0.4 else ()
     rare = {name: value for name, value, share in _RARE_SETTINGS if draw.random() < share}
+    if "facts" not in select.text and draw.random() < _INTERPRETED_SHARE:
+        rare |= INTERPRETED
     # On these links, a large query is worth rewriting more often for its cost than for its time.
     is_for_cost = draw.random() < (0.6 if select.shape.startswith("large") else 0.3)
     is_restricted = draw.random() < _RESTRICTED_SHARE

@@ -199,7 +199,7 @@ def _large_table(draw: Random) -> Select:
 
 
 def _table(draw: Random) -> str:
-    return draw.choices(["events", "facts", "visits"], [6, 2, 2])[0]
+    return draw.choices(["events", "facts", "visits"], [7, 1, 2])[0]
 
 
 def _filter(draw: Random) -> str:
