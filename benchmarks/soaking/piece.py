@@ -142,6 +142,8 @@ class _Judge:
         whole_round: str,
     ) -> None:
         replays = {one["number"]: _alone(one, faults) for one in outcomes}
+        for number in {one["number"] for one in outcomes if "answer" in one} - happened.attempts.keys():
+            self._fail("query with no tasks", "the event log does not say where it ran", replays[number])
         for number, attempts in happened.attempts.items():
             if number is None:
                 self._fail("tasks of no query", f"their rule is unknown: {attempts[:5]}", whole_round)

@@ -22,9 +22,11 @@ def sample(spark: SparkSession) -> dict[str, float]:
         "plugin threads in an executor": max(map(_plugin_threads, of_executors), default=0),
     }
     if engine := driver_probe.engine_pid():
-        found["engine"] = engine
-        found["engine memory, MB"] = driver_probe.process_status(engine, "VmRSS") / 1000
-        found["engine threads"] = driver_probe.process_status(engine, "Threads")
+        found |= {
+            "engine": engine,
+            "engine memory, MB": driver_probe.process_status(engine, "VmRSS") / 1000,
+            "engine threads": driver_probe.process_status(engine, "Threads"),
+        }
     return found
 
 
