@@ -12,7 +12,7 @@ from suite import prediction, start_up, tuning
 from suite.arms import FREE_LINKS, RIVAL_ARMS, Arms
 from suite.cases import Case, Rounds, Work
 from suite.networks import PLUGIN_CONF, testbed_of
-from suite.results import STOCK, TUNED, CaseResults, Results, Run, conditions
+from suite.results import TUNED, CaseResults, Results, Run, conditions
 from suite.scenarios import SCENARIOS
 from suite.schedule import next_round
 from suite.tuned import Findings, Tuned
@@ -63,8 +63,8 @@ def run(names: Sequence[str], request: Request) -> None:
     if START_UP in names and not request.tunes:
         results = _open(START_UP, request, {})
         results.begin("Start-up", None)
-        schedule = request.schedule(_START_UP_ROUNDS)
-        fill(results, ["Start-up"], schedule, lambda arm, _: start_up.measure(arm != STOCK, request.conf))
+        schedule = request.schedule(_START_UP_ROUNDS, beside=(start_up.JAR_ONLY,))
+        fill(results, ["Start-up"], schedule, lambda arm, _: start_up.measure(arm, request.conf))
         results.save(complete=True)
     if prediction.NAME in names and not request.tunes:
         prediction.run(request.results_dir, request.conf, fresh=request.fresh)

@@ -11,10 +11,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import sparkgeo
-from sparkgeo.launch.plugin import plugin_conf
+from sparkgeo.launch.plugin import jar_path, plugin_conf
 from sparkgeo.testbed import demo
 from sparkgeo.testbed.base import spark_home
-from suite.results import Run
+from suite.results import FIRST, Run
+
+#: What `--jars` costs by itself: Spark serves the jar, and its executor fetches it.
+JAR_ONLY = "Stock Spark with the jar, and the plugin off"
 
 _APPLICATION = """
 import time
@@ -25,12 +28,14 @@ print("ready", time.time(), spark.sparkContext._jsc.parallelize(rows).count())
 """
 
 
-def measure(plugin: bool, conf: Mapping[str, str]) -> Run:
+def measure(arm: str, conf: Mapping[str, str]) -> Run:
     """Unlike the testbed, this has the JVM's default options and Spark's UI."""
     # As pip does for a wheel. A checkout may have no bytecode.
     compileall.compile_dir(Path(sparkgeo.__file__).parent, quiet=1)
     settings = {"spark.master": "local[2]", **conf}
-    if plugin:
+    if arm == JAR_ONLY:
+        settings["spark.jars"] = str(jar_path())
+    if plugin := arm == FIRST:
         settings |= plugin_conf(settings, demo.six_regions_file())
     environment = os.environ | {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
     with tempfile.TemporaryDirectory() as folder:

@@ -7,6 +7,7 @@ import harness
 from suite.arms import FREE_LINKS, RIVAL_ARMS
 from suite.results import FIRST, FIRST_RUN_LIMIT, SPARKGEO, STOCK, TUNED, CaseResults, Results, noise
 from suite.runner import START_UP
+from suite.start_up import JAR_ONLY
 
 Found = Mapping[str, Results]
 
@@ -81,7 +82,8 @@ def start_up(found: Found) -> str:
         for name, results in found.items()
         if name == START_UP
         for case in results.cases.values()
-        for arm in (STOCK, FIRST)
+        for arm in (STOCK, JAR_ONLY, FIRST)
+        if case.runs(arm)
     ]
     return harness.markdown_table(["", "Seconds to a ready session"], rows)
 

@@ -18,7 +18,6 @@ from sparkgeo.model.errors import InputError
 #: The versions that the plugin has been tested on.
 TESTED_SPARKS = ("3.5", "4.0", "4.1", "4.2", "4.3")
 _TIMEOUT_S = 60
-_ENGINE_PROBE = "import py4j, sparkgeo.engine.listener, sparkgeo.engine.serve; print(sparkgeo.__version__)"
 
 
 @dataclass(frozen=True)
@@ -115,7 +114,8 @@ def _check_engine(python: str | None) -> Finding:
     failures = []
     for candidate in [python] if python else dict.fromkeys(candidates):
         try:
-            version = output_of([candidate, "-c", _ENGINE_PROBE], {"PYTHONSAFEPATH": "1"}).rpartition("\n")[2]
+            probe = [candidate, "-m", "sparkgeo.engine.probe"]
+            version = output_of(probe, {"PYTHONSAFEPATH": "1"}).rpartition("\n")[2]
         except InputError as error:
             failures.append(str(error))
             continue

@@ -22,6 +22,11 @@ def spread(least: float, best: float, most: float) -> Spread:
 SURE = spread(1, 1, 1)
 
 
+def kept_by_all(kept: Mapping[str, Spread]) -> Spread:
+    share: Spread = np.prod([SURE, *kept.values()], axis=0)
+    return share
+
+
 @dataclass(frozen=True, eq=False)
 class Flow:
     kind: str
@@ -38,5 +43,4 @@ class Flow:
 
     @property
     def kept_share(self) -> Spread:
-        share: Spread = np.prod([SURE, *self.kept.values()], axis=0)
-        return share
+        return kept_by_all(self.kept)

@@ -13,7 +13,7 @@ from sparkgeo.model.topology import Topology
 from sparkgeo.whatif.cluster import LoggedCluster
 from sparkgeo.whatif.driver_traffic import DriverTraffic
 from sparkgeo.whatif.figures import Figures, Savings, figures_of
-from sparkgeo.whatif.flows import BEST, SURE, Flow
+from sparkgeo.whatif.flows import BEST, SURE, Flow, kept_by_all
 from sparkgeo.whatif.operators import Operators
 from sparkgeo.whatif.placing import Placer
 from sparkgeo.whatif.result import OBJECTIVES, StageRow, WhatIf
@@ -82,7 +82,7 @@ class _Planned:
         changes = self._rewriting.of(stage, writers, scan, logged.scans.read_bytes(stage))
         input_bytes, sites = self._input_bytes(stage), ran_at
         if may_plan:
-            kept_share = Flow("", input_bytes, kept=changes.kept["shuffles"]).kept_share[BEST]
+            kept_share = kept_by_all(changes.kept["shuffles"])[BEST]
             sites = self._place(stage, kept_share * input_bytes, query)
         if changes.ends_at_driver and self._cluster.driver is not None:
             self.moved_output[stage] = self._written_at(stage, np.full_like(sites, self._cluster.driver))

@@ -67,6 +67,7 @@ def run_shell(folder, script):
     output = run(folder, "bash", "-euo", "pipefail", "-c", script)
     applications = script.count(" app.py")
     assert output.count("groups: 7") == output.count("is ready, with") == applications
+    assert "sparkgeo: this executor" not in output
 
 
 @pytest.fixture(scope="module")

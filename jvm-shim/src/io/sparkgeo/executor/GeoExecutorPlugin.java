@@ -38,6 +38,14 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
   @Override
   public void init(PluginContext context, Map<String, String> extraConf) {
     driver = context;
+    // In local mode nothing is fetched.
+    if (!context.executorID().equals("driver")) {
+      followFetches(context, extraConf);
+    }
+    greet();
+  }
+
+  private void followFetches(PluginContext context, Map<String, String> extraConf) {
     if (extraConf.containsKey(FetchReport.REQUEST)) {
       fetchWatch = new Thread(new FetchWatch(context), "sparkgeo-fetch-watch");
       fetchWatch.setDaemon(true);
@@ -53,7 +61,6 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
     } catch (ReflectiveOperationException | RuntimeException | LinkageError e) {
       LOG.warn("sparkgeo: this executor fetches broadcasts as Spark does ({}).", e.toString());
     }
-    greet();
   }
 
   @Override

@@ -21,19 +21,21 @@ public final class Interpreters {
   /** A bundle that is named is the only choice. One that came with the application or the jar is the last. */
   public static List<Interpreter> candidates(Settings settings, SparkConf conf) {
     String named = settings.text("bundle");
-    File bundle = Settings.fileNamed(named == null ? USUAL_BUNDLE : named);
-    if (named == null && !bundle.exists() && jar() != null) {
-      bundle = new File(jar().getParentFile(), USUAL_BUNDLE);
-    }
+    File bundle = named == null ? usualBundle() : Settings.fileNamed(named);
     List<String> pythons = pythons(settings, conf);
     List<Interpreter> candidates = new ArrayList<>();
-    for (String python : named == null ? pythons : Collections.<String>emptyList()) {
-      candidates.add(new Interpreter(python, null));
+    if (named == null) {
+      pythons.forEach(python -> candidates.add(new Interpreter(python, null)));
     }
-    for (String python : named != null || bundle.exists() ? pythons : Collections.<String>emptyList()) {
-      candidates.add(new Interpreter(python, bundle));
+    if (named != null || bundle.exists()) {
+      pythons.forEach(python -> candidates.add(new Interpreter(python, bundle)));
     }
     return candidates;
+  }
+
+  private static File usualBundle() {
+    File shipped = Settings.fileNamed(USUAL_BUNDLE);
+    return shipped.exists() || jar() == null ? shipped : new File(jar().getParentFile(), USUAL_BUNDLE);
   }
 
   /** The user's choice alone, if there is one; otherwise PySpark's, then the jar's own. */

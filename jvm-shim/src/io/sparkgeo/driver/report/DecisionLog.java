@@ -69,7 +69,6 @@ public final class DecisionLog {
     append(Json.write(record));
   }
 
-  /** The query is null for what holds for the whole application. */
   /** For a join that keeps Spark's plan, whatever the engine has recorded of it. */
   public void appendKeptJoin(String query, int join, String reason) {
     append(
@@ -78,6 +77,7 @@ public final class DecisionLog {
                 "rewrite", "query", query, "rewrite", "joins", "action", "leave", "reason", reason, "join", join)));
   }
 
+  /** The query is null for what holds for the whole application. */
   public void appendRewrite(String query, String rewrite, String action, String reason) {
     append(Json.write(Json.record("rewrite", "query", query, "rewrite", rewrite, "action", action, "reason", reason)));
   }

@@ -36,12 +36,9 @@ public final class DirectedBroadcasts extends BlockManagerMaster {
     this.transfers = transfers;
   }
 
-  /** Must be called before the executor's first task. In local mode there is nothing to fetch. */
+  /** Must be called before the executor's first task. */
   public static void install(PluginContext driver) throws ReflectiveOperationException {
     BlockManager blocks = SparkEnv.get().blockManager();
-    if (driver.executorID().equals("driver")) {
-      return;
-    }
     // Shuffles keep Spark's own service, which this then remembers.
     blocks.blockStoreClient();
     ChosenHolderFirst transfers = new ChosenHolderFirst(blocks.blockTransferService());
