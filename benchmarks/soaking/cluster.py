@@ -125,10 +125,10 @@ class _OneJvm(BaseTestbed):
     def _start(self) -> None:
         pass
 
-    def _executor_count(self) -> int:
+    def _executor_count(self, slots: Sequence[int]) -> int:
         return 0
 
-    def _lease_cluster(self) -> contextlib.AbstractContextManager[dict[str, str]]:
+    def _lease_cluster(self, slots: Sequence[int]) -> contextlib.AbstractContextManager[dict[str, str]]:
         return contextlib.nullcontext({"spark.master": "local[2]"})
 
     def _start_driver(self, name: str, argv: Sequence[str], log: Path, stdout: Path | None) -> Process:

@@ -25,6 +25,8 @@ _ROUND_TIMEOUT_S = 3600
 
 #: Each query's number, and the fault that is aimed at it.
 Round = Sequence[tuple[int, Fault | None]]
+#: The outcomes or the faults of a round, as `workload` returns them.
+Records = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def run(setup: Setup, rounds: Sequence[Round], piece: Piece, save: Callable[[], 
             judge = _Judge(setup, running, piece)
             for index, work in enumerate(rounds):
                 expected += [stock.submit(references.answers, dict(one)) for one in rounds[index + 1 :][:1]]
-                is_sound = judge.play(work, expected[index].result, stock_rows)
+                is_sound = judge.play(work, expected[index].result(), stock_rows)
                 piece.seconds = time.monotonic() - start_s
                 save()
                 harness.note(
@@ -81,7 +83,7 @@ class _Judge:
         self._spark_record.news()
 
     def play(
-        self, work: Round, expected: Callable[[], dict[int, str]], stock_rows: Callable[[int], list[str]]
+        self, work: Round, references: Mapping[int, str], stock_rows: Callable[[int], list[str]]
     ) -> bool:
         """Run a round and judge it. Return whether the application can run another."""
         setup, piece, application = self._setup, self._piece, self._cluster.application
@@ -101,31 +103,22 @@ class _Judge:
             self._fail("lost driver", str(error), whole_round)
             return False
         outcomes, faults = played["outcomes"], played["faults"]
-        references, happened = expected(), self._spark_record.news()
+        happened = self._spark_record.news()
         for outcome in outcomes:
             self._judge_answer(outcome, references[outcome["number"]], faults)
             if "rows" in outcome and outcome["answer"] != references[outcome["number"]]:
                 rows = stock_rows(outcome["number"]), outcome["rows"]
                 harness.note("\n".join(difflib.unified_diff(*rows, "stock", "plugin", n=0, lineterm="")))
         self._judge_residency(happened, outcomes, faults, whole_round)
-        for fault in faults:
-            kind = Fault.parse(fault["fault"]).kind
-            piece.faults_tried[kind] = piece.faults_tried.get(kind, 0) + 1
-            piece.faults_hit[kind] = piece.faults_hit.get(kind, 0) + verdicts.did_hit(
-                fault, outcomes, happened
-            )
-            if "error" in fault:
-                self._fail("fault not carried out", fault["error"], whole_round)
+        self._count_faults(happened, outcomes, faults, whole_round)
         for line in self._plugin_record.new_alarms():
             self._fail("alarm in the driver's log", line, whole_round)
-        if is_sound := not any(one.get("hung") for one in outcomes) and not any("error" in f for f in faults):
-            piece.usage.append(
-                application.call("soaking.usage:sample").value | {"queries": len(piece.numbers)}
-            )
+        is_broken = any(one.get("hung") for one in outcomes) or any("error" in one for one in faults)
+        is_sound = not is_broken and self._sample_usage(whole_round)
         piece.fired = self._plugin_record.fired()
         return is_sound
 
-    def _judge_answer(self, outcome: Mapping[str, Any], reference: str, faults: list[dict[str, Any]]) -> None:
+    def _judge_answer(self, outcome: Mapping[str, Any], reference: str, faults: Records) -> None:
         piece = self._piece
         piece.numbers.append(outcome["number"])
         piece.slowest_query_s = max(piece.slowest_query_s, outcome["end_s"] - outcome["start_s"])
@@ -135,11 +128,7 @@ class _Judge:
             piece.right += 1
 
     def _judge_residency(
-        self,
-        happened: Happened,
-        outcomes: list[dict[str, Any]],
-        faults: list[dict[str, Any]],
-        whole_round: str,
+        self, happened: Happened, outcomes: Records, faults: Records, whole_round: str
     ) -> None:
         replays = {one["number"]: _alone(one, faults) for one in outcomes}
         for number in {one["number"] for one in outcomes if "answer" in one} - happened.attempts.keys():
@@ -153,13 +142,31 @@ class _Judge:
                     replay = replays.get(number, f"--replay {number}")
                     self._fail("breach of residency", f"allowed at {sites}, but ran {outside[:5]}", replay)
 
+    def _count_faults(self, happened: Happened, outcomes: Records, faults: Records, whole_round: str) -> None:
+        tried, hit = self._piece.faults_tried, self._piece.faults_hit
+        for fault in faults:
+            kind = Fault.parse(fault["fault"]).kind
+            tried[kind] = tried.get(kind, 0) + 1
+            hit[kind] = hit.get(kind, 0) + verdicts.did_hit(fault, outcomes, happened)
+            if "error" in fault:
+                self._fail("fault not carried out", fault["error"], whole_round)
+
+    def _sample_usage(self, whole_round: str) -> bool:
+        try:
+            sample = self._cluster.application.call("soaking.usage:sample").value
+        except TestbedError as error:
+            self._fail("lost driver", str(error), whole_round)
+            return False
+        self._piece.usage.append(sample | {"queries": len(self._piece.numbers)})
+        return True
+
     def _fail(self, kind: str, detail: str, replay: str) -> None:
         failure = Failure(kind, detail, f"--seed {self._setup.seed} {replay}")
         self._piece.failures.append(failure)
         harness.note(f"{kind}: {detail[:400]}\nReplay: python benchmarks/soak.py {failure.replay}")
 
 
-def _alone(outcome: Mapping[str, Any], faults: list[dict[str, Any]]) -> str:
+def _alone(outcome: Mapping[str, Any], faults: Records) -> str:
     """Return the flags that replay a query, with each fault that was at work while it ran."""
     met = [fault["fault"] for fault in faults if verdicts.overlap(fault, outcome)]
     return " ".join([f"--replay {outcome['number']}", *(f"--fault {fault}" for fault in met)])
