@@ -61,10 +61,10 @@ def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
 
 def rounds_of(arguments: argparse.Namespace, todo: list[int]) -> list[piece.Round]:
     if arguments.replay and len(todo) == 1:
-        return [[(todo[0], fault)] for fault in arguments.fault or [None]] * arguments.repeat
+        return [[(todo[0], fault)] for _ in range(arguments.repeat) for fault in arguments.fault or [None]]
     work = [(number, faults.fault_at(arguments.seed, number, arguments.fault_every)) for number in todo]
     rounds = [work[first : first + piece.ROUND_QUERIES] for first in range(0, len(work), piece.ROUND_QUERIES)]
-    return rounds * (arguments.repeat if arguments.replay else 1)
+    return [one for _ in range(arguments.repeat if arguments.replay else 1) for one in rounds]
 
 
 def stop_on_signals(stop_file: Path, minutes: float | None) -> None:

@@ -84,7 +84,8 @@ def reference_answers(spark: SparkSession, seed: int, numbers: list[int], with_r
 def _drop_hadoop_defaults(spark: SparkSession) -> None:
     """Each scan sends Hadoop's thousand settings to every executor, which costs more than a small query."""
     # Loading this class adds more of them.
-    spark._jvm.org.apache.hadoop.mapred.JobConf()
+    jvm: Any = spark._jvm
+    jvm.org.apache.hadoop.mapred.JobConf()
     conf = spark.sparkContext._jsc.hadoopConfiguration()
     for name in list(conf.getPropsWithPrefix("").keySet().toArray()):
         sources = list(conf.getPropertySources(name) or ["code"])

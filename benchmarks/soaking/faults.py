@@ -1,7 +1,10 @@
 """Which fault is aimed at which query. `sabotage` carries them out."""
 
+import functools
 from dataclasses import dataclass
 from random import Random
+
+from soaking.queries import query
 
 KINDS = (
     "kill_engine",
@@ -15,6 +18,8 @@ KINDS = (
 )
 #: Engines are killed only early in each cycle of faults: a leak shows only in one that lives long.
 _CYCLE = 24
+#: Few queries are large, but only those have the stages that `combine` and `joins` add.
+_SHARE_AT_LARGE = 0.6
 
 
 @dataclass(frozen=True)
@@ -36,13 +41,17 @@ class Fault:
 
 def fault_at(seed: int, number: int, every: int) -> Fault | None:
     """One query in each `every` has a fault, or with 0 none."""
-    if not every:
+    if not every or number != _target(seed, number // every, every):
         return None
-    index, offset = divmod(number, every)
-    if offset != Random(f"target {seed} {index}").randrange(every):
-        return None
-    cycle, place = divmod(index, _CYCLE)
+    cycle, place = divmod(number // every, _CYCLE)
     draw, others = Random(f"kinds {seed} {cycle}"), KINDS[1:]
     kinds = [*draw.sample(KINDS, len(KINDS)), "kill_engine", "kill_engine"]
     kinds += draw.sample(others, len(others)) + draw.sample(others, len(others))
     return Fault(kinds[place], number)
+
+
+@functools.lru_cache(maxsize=1)
+def _target(seed: int, index: int, every: int) -> int:
+    draw, numbers = Random(f"target {seed} {index}"), range(index * every, (index + 1) * every)
+    large = [number for number in numbers[:100] if query(seed, number).select.is_large]
+    return draw.choice(large if large and draw.random() < _SHARE_AT_LARGE else numbers)

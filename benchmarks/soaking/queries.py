@@ -76,7 +76,7 @@ def query(seed: int, number: int) -> Query:
     if "facts" not in select.text and draw.random() < _INTERPRETED_SHARE:
         rare |= INTERPRETED
     # On these links, a large query is worth rewriting more often for its cost than for its time.
-    is_for_cost = draw.random() < (0.6 if select.shape.startswith("large") else 0.3)
+    is_for_cost = draw.random() < (0.6 if select.is_large else 0.3)
     is_restricted = draw.random() < _RESTRICTED_SHARE
     sites = tuple(sorted(draw.sample(tables.SITES, draw.choice([1, 2, 2]))))
     return Query(

@@ -24,6 +24,8 @@ class Target:
 
     group: str
     ended: threading.Event
+    #: About how many jobs it runs.
+    jobs: int
 
 
 def wait_until(is_done: Callable[[], object], most_s: float, poll_s: float = 0.05) -> bool:
@@ -40,7 +42,8 @@ class Saboteur:
         self, spark: SparkSession, draw: Random, target: Target, hosts: dict[str, list[str]]
     ) -> None:
         self._context, self._draw, self._target, self._hosts = spark.sparkContext, draw, target, hosts
-        self._scala, self._jvm = spark.sparkContext._jsc.sc(), spark._jvm
+        self._scala = spark.sparkContext._jsc.sc()
+        self._jvm: Any = spark._jvm
         self._struck_s = time.time()
 
     def strike(self, kind: str) -> dict[str, Any]:
@@ -76,7 +79,7 @@ class Saboteur:
 
     def fetch_failure(self) -> dict[str, Any]:
         """Delete every map output of one site. Readers need a moment to find out."""
-        self._await_moment(jobs=2)
+        self._await_moment(first_job=2)
         addresses = self._hosts[self._draw.choice(["a", "b", "b", "c"])]
         for executor in box.executors().values():
             for file in box.shuffle_files(executor) if executor.address in addresses else ():
@@ -101,7 +104,7 @@ class Saboteur:
 
     def cancellation(self) -> dict[str, Any]:
         """Between two of a query's jobs there is nothing to cancel, so this keeps trying."""
-        self._await_moment(jobs=self._draw.choice([1, 1, 2]))
+        self._await_moment()
         while not self._target.ended.is_set():
             self._context.cancelJobGroup(self._target.group)
             self._target.ended.wait(0.1)
@@ -117,9 +120,9 @@ class Saboteur:
             time.sleep(self._draw.choice([2, 4, 4, 6, 18]))
             return {"felt": any(box.is_resending(*way) for way in ways)}
 
-    def _await_moment(self, jobs: int | None = None) -> None:
-        """Wait until just after one of the target's first jobs has started."""
-        jobs = jobs or self._draw.choice([1, 1, 2, 2, 3])
+    def _await_moment(self, first_job: int = 1) -> None:
+        """Wait until just after one of the target's jobs has started."""
+        jobs = self._draw.randint(first_job, self._target.jobs)
         tracker, target = self._context.statusTracker(), self._target
         wait_until(lambda: target.ended.is_set() or len(tracker.getJobIdsForGroup(target.group)) >= jobs, 60)
         target.ended.wait(self._draw.uniform(0, 0.2))

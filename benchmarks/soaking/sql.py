@@ -52,6 +52,10 @@ class Select:
     settings: dict[str, str] = field(default_factory=dict)
     is_ordered: bool = False
 
+    @property
+    def is_large(self) -> bool:
+        return self.shape.startswith("large")
+
 
 def aggregate(draw: Random, table: str | None = None) -> Select:
     keys = draw.sample(_KEYS, draw.choice([0, 1, 1, 1, 2]))

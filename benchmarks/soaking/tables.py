@@ -4,6 +4,7 @@ Rows are few, to save CPU. Some columns are wide and random, so that a query tha
 """
 
 import base64
+from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
 
@@ -80,6 +81,6 @@ def _noise(draw: np.random.Generator, count: int, size_bytes: int) -> list[str]:
     return [base64.b64encode(draw.bytes(size_bytes)).decode() for _ in range(count)]
 
 
-def _save(folder: Path, number: int, columns: dict[str, object]) -> None:
+def _save(folder: Path, number: int, columns: Mapping[str, object]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     pq.write_table(pa.table(columns), folder / f"{number}.parquet", compression="zstd")

@@ -72,11 +72,11 @@ class _Round:
     def _use(self) -> None:
         while (item := self._waiting.get()) and not self._stop_file.exists():
             number, fault = item[0], Fault.parse(item[1]) if item[1] else None
-            target = Target(f"soak {number}", threading.Event())
+            asked = query(self._seed, number)
+            target = Target(f"soak {number}", threading.Event(), jobs=5 if asked.select.is_large else 2)
             if fault:
                 self._fault_turn.acquire()
                 threading.Thread(target=self._strike, args=(fault, number, target), daemon=True).start()
-            asked = query(self._seed, number)
             self._running_since_s[number] = start_s = time.time()
             outcome = self._attempt(asked, target.group)
             target.ended.set()
