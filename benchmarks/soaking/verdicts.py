@@ -23,7 +23,8 @@ ALLOWED_GROWTH = {
     "plugin threads in the driver": 4,
     "plugin threads in an executor": 2,
     "engine memory, MB": 10,
-    "engine threads": 0,
+    # One starts only when it is first needed.
+    "engine threads": 1,
 }
 
 
