@@ -1,7 +1,9 @@
 """The problem of assigning tasks to sites, and a planner's answer to it."""
 
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, cast
+
+import numpy as np
 
 from sparkgeo.model.arrays import BoolArray, FloatArray, IntArray
 from sparkgeo.model.network import Network
@@ -43,6 +45,22 @@ class TaskProblem:
             run_s=self.run_s[tasks],
             allowed=None if self.allowed is None else self.allowed[tasks],
         )
+
+
+@dataclass(frozen=True, eq=False)
+class BundledProblem(TaskProblem):
+    """For the `stage` planner: a row is some tasks that go to one site, with their total bytes and time."""
+
+    #: [task] How many tasks a row stands for.
+    task_counts: IntArray = field(kw_only=True)
+
+    def only(self, tasks: BoolArray | slice) -> "BundledProblem":
+        return replace(cast(BundledProblem, super().only(tasks)), task_counts=self.task_counts[tasks])
+
+
+def task_counts(problem: TaskProblem) -> IntArray:
+    """Return how many tasks each row stands for. They run side by side, each for its part of `run_s`."""
+    return problem.task_counts if isinstance(problem, BundledProblem) else np.ones_like(problem.job_of_task)
 
 
 @dataclass(frozen=True, eq=False)

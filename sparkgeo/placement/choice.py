@@ -32,7 +32,9 @@ class Choice:
 def choose(forecaster: Forecaster, current: Forecast) -> Choice:
     """Queries that want the least cost go first, one by one; those that want time share what is left."""
     thrifty = [_has_cost(stage) for stage in forecaster.stages]
-    budget_s = forecaster.tuning.plan_budget_s(len(current.sites)) / max(1, sum(thrifty))
+    budget_s = forecaster.tuning.plan_budget_s(sum(len(stage.tasks) for stage in forecaster.stages)) / max(
+        1, sum(thrifty)
+    )
     timed, saves_cost = [], {}
     for index, stage in enumerate(forecaster.stages):
         cheap = None
@@ -78,7 +80,10 @@ def _for_time(
     forecaster: Forecaster, timed: list[int], current: Forecast, budget_s: float
 ) -> tuple[Forecast, Forecast]:
     tuning = forecaster.tuning
-    chosen, home = np.isin(forecaster.stage_of_task, timed), homes(forecaster.snapshot, tuning)
+    chosen, home = (
+        np.isin(forecaster.stage_of_task, timed),
+        homes(forecaster.snapshot, forecaster.bundles, tuning),
+    )
     can_roam = not home[chosen].all()
     space = SearchSpace(forecaster, current, chosen, home)
     found = fastest(space, budget_s / 2 if can_roam else budget_s)

@@ -10,9 +10,29 @@ from sparkgeo.model.timing.waves import SHUFFLE_OVERLAP
 from sparkgeo.placement.tuning import Tuning
 
 
+def no_bytes(task_count: int, site_count: int) -> FloatArray:
+    """Return [task, site] zeros that take no memory. Most stages have only one kind of input."""
+    return np.broadcast_to(0.0, (task_count, site_count))
+
+
+def _is_no_bytes(table: FloatArray) -> bool:
+    return not any(table.strides) and not table[:1, :1].any()
+
+
+def _sum_of_rows(tasks: IntArray | int | slice, *tables: FloatArray) -> FloatArray:
+    first, *others = [table for table in tables if not _is_no_bytes(table)] or tables[:1]
+    total: FloatArray = np.require(first[tasks], float, "O")  # A copy, unless indexing has made one.
+    for table in others:
+        total += table[tasks]
+    return total
+
+
 @dataclass(frozen=True, eq=False)
 class StageInput:
-    """Where the input lies, at its listed size."""
+    """Where the input lies, at its listed size.
+
+    A wide stage's [task, site] table takes tens of MB, so sums of them are made only for the tasks asked for.
+    """
 
     #: [task, site] Map outputs.
     shuffle_bytes: FloatArray
@@ -36,7 +56,7 @@ class StageInput:
         preferred: BoolArray | None = None,
     ) -> "StageInput":
         """For input with no cached block, and no file that has copies in several sites."""
-        nothing, none_by_task = np.zeros_like(shuffle_bytes), np.zeros(len(shuffle_bytes))
+        nothing, none_by_task = no_bytes(*shuffle_bytes.shape), np.zeros(len(shuffle_bytes))
         files = nothing if file_bytes is None else file_bytes
         return StageInput(
             shuffle_bytes=shuffle_bytes,
@@ -48,9 +68,22 @@ class StageInput:
             preferred=nothing > 0 if preferred is None else preferred,
         )
 
+    @property
+    def site_count(self) -> int:
+        return int(self.shuffle_bytes.shape[1])
+
+    def stored_bytes(self, tasks: IntArray | int) -> FloatArray:
+        """Return [task, site] files and cached blocks."""
+        return _sum_of_rows(tasks, self.file_bytes, self.cached_bytes)
+
+    def placed_bytes(self, tasks: IntArray) -> FloatArray:
+        """Return [task, site] input of every kind."""
+        return _sum_of_rows(tasks, self.file_bytes, self.cached_bytes, self.shuffle_bytes)
+
     @cached_property
-    def stored_bytes(self) -> FloatArray:
-        return self.file_bytes + self.cached_bytes
+    def task_stored_bytes(self) -> FloatArray:
+        total: FloatArray = self.file_bytes.sum(axis=1) + self.cached_bytes.sum(axis=1)
+        return total
 
     @property
     def free_bytes(self) -> FloatArray:
@@ -58,7 +91,7 @@ class StageInput:
 
     @cached_property
     def task_bytes(self) -> FloatArray:
-        total: FloatArray = self.shuffle_bytes.sum(axis=1) + self.stored_bytes.sum(axis=1) + self.free_bytes
+        total: FloatArray = self.shuffle_bytes.sum(axis=1) + self.task_stored_bytes + self.free_bytes
         return total
 
     @cached_property
@@ -77,8 +110,7 @@ class StageInput:
 
     def output_shares(self, tasks: IntArray) -> FloatArray:
         """Return each task's expected share of the stage's output."""
-        weights = self.task_bytes + 1
-        shares: FloatArray = weights[tasks] / weights.sum()
+        shares: FloatArray = (self.task_bytes[tasks] + 1) / (self.total_bytes + len(self.task_bytes))
         return shares
 
 
@@ -98,8 +130,9 @@ class Reading:
 
     def bytes_by_site(self, tasks: IntArray | int | slice, *, at_most: bool = False) -> FloatArray:
         listed, share = self.listed, (self.greatest_share if at_most else self.expected_share)[tasks]
-        whole_bytes = listed.shuffle_bytes[tasks] + listed.cached_bytes[tasks]
-        read_bytes: FloatArray = whole_bytes + share[..., None] * listed.file_bytes[tasks]
+        read_bytes = _sum_of_rows(tasks, listed.shuffle_bytes, listed.cached_bytes)
+        if not _is_no_bytes(listed.file_bytes):
+            read_bytes += share[..., None] * listed.file_bytes[tasks]
         return read_bytes
 
 

@@ -30,15 +30,15 @@ class Decision:
 
     def new_plan(self, index: int) -> IntArray | None:
         """Return a site for each of the stage's waiting tasks, or None if what is in force stays."""
-        rows = self.forecaster.rows[index]
-        sites = self.choice.chosen.sites[rows]
-        return sites if (sites != self.current.sites[rows]).any() else None
+        rows, sites = self.forecaster.rows[index], self.choice.chosen.sites
+        is_new = (sites[rows] != self.current.sites[rows]).any()
+        return self.forecaster.site_of_task(index, sites) if is_new else None
 
     def tasks_by_site(self, index: int) -> list[list[int]]:
         """Return the new plan as each site's tasks, in the order in which they should start."""
         forecaster, sites = self.forecaster, self.choice.chosen.sites
         order = forecaster.start_order(index, sites)
-        tasks, own_sites = forecaster.stages[index].tasks[order], sites[forecaster.rows[index]][order]
+        tasks, own_sites = forecaster.stages[index].tasks[order], forecaster.site_of_task(index, sites)[order]
         return [tasks[own_sites == site].tolist() for site in range(len(self.snapshot.slots))]
 
     def was_searched(self, index: int) -> bool:

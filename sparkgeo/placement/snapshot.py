@@ -119,11 +119,6 @@ class WaitingStage:
     def overlap(self) -> float:
         return self.reading.listed.overlap
 
-    @property
-    def output_shares(self) -> FloatArray:
-        """Each waiting task's expected share of the stage's output."""
-        return self.reading.listed.output_shares(self.tasks)
-
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:

@@ -33,6 +33,13 @@ class Tuning:
     #: `plan_s` is for this many tasks. More get more time, up to the next share of `decision_timeout_s`.
     tasks_per_plan_time: int = 1000
     longest_plan_share: float = 0.25
+    #: A search's time and memory grow with (task, site) pairs. Beyond this many, it moves bundles of tasks.
+    most_searched_pairs: int = 250_000
+    #: With fewer bundles than this for each site, they would be too coarse to balance the sites' loads.
+    fewest_bundles_per_site: int = 50
+    #: Tasks are alike if this many of their largest sources agree, with shares rounded to this many steps.
+    sources_compared: int = 4
+    share_steps: int = 6
     #: With more tasks than this, a single one hardly matters and the planner's fluid model is close enough.
     most_tasks_to_polish: int = 300
     #: Nor does one in more waves than this. A later review plans the last of them again.
@@ -190,6 +197,9 @@ class Tuning:
     def plan_budget_s(self, task_count: int) -> float:
         scaled_s = self.plan_s * task_count / self.tasks_per_plan_time
         return max(self.plan_s, min(scaled_s, self.longest_plan_share * self.decision_timeout_s))
+
+    def most_bundles(self, site_count: int) -> int:
+        return max(self.most_searched_pairs // site_count, self.fewest_bundles_per_site * site_count)
 
     def min_input_bytes(self, network: Network) -> int:
         if self.given_min_input_bytes is not None:

@@ -68,8 +68,8 @@ def decision(stage: Stage, made: Decision, index: int, action: str) -> Record:
     """A stage that is left to Spark has the best plan that was found as its prediction."""
     found, current = made.choice.best if action == "leave" else made.choice.chosen, made.current
     rows, problem, network = made.forecaster.rows[index], made.forecaster.problem, made.snapshot.network
-    input_bytes, sites = problem.input_bytes[rows], found.sites[rows]
-    busiest = evaluate_stage(problem.only(rows), sites)
+    input_bytes, sites = problem.input_bytes[rows], made.forecaster.site_of_task(index, found.sites)
+    busiest = evaluate_stage(problem.only(rows), found.sites[rows])
     inputs = {
         "slots": problem.slots.tolist(),
         "bytes_by_site": _whole(input_bytes.sum(axis=0)),
@@ -77,7 +77,7 @@ def decision(stage: Stage, made: Decision, index: int, action: str) -> Record:
         "queries": len(made.forecaster.queries),
         "locality_wait_seconds": stage.scheduling.locality_wait_s,
     }
-    if not stage.decided and input_bytes.size <= _MOST_INPUT_CELLS:
+    if not stage.decided and len(input_bytes) == len(sites) and input_bytes.size <= _MOST_INPUT_CELLS:
         inputs["task_bytes_by_site"] = _whole(input_bytes)
     return _about(stage, "decision", time.time()) | {
         "action": action,

@@ -71,7 +71,7 @@ class Cluster:
             if stage.expected
             for (task, _), running in stage.running.items()
             if not stage.expected.listed.has_copy[task, running.site]
-            for source in stage.expected.listed.stored_bytes[task].nonzero()[0]
+            for source in stage.expected.listed.stored_bytes(task).nonzero()[0]
         }
 
     def slots_for(self, stage: Stage, now_s: float) -> IntArray:

@@ -51,7 +51,9 @@ def learn(stage: Stage, expected: Expectations, cluster: Cluster) -> None:
         read_bytes = done.file_read_bytes(np.arange(stage.facts.task_count), expected.scans)
         past.checked_read_share = expected.scans.share_of_all(float(read_bytes.sum()))
     past.input_bytes = expected.listed.total_bytes
-    stored_bytes = expected.listed.stored_bytes.sum(axis=0).tolist()
+    stored_bytes = (
+        expected.listed.file_bytes.sum(axis=0) + expected.listed.cached_bytes.sum(axis=0)
+    ).tolist()
     past.stored_bytes = {site: size for site, size in zip(sites, stored_bytes, strict=True) if size}
     past.output_bytes = float(done.written_bytes.sum())
 

@@ -16,6 +16,8 @@ _ATTEMPT = np.dtype(
 )
 #: A kind counts as measured unless more than this share of its bytes between sites is estimated.
 _NEGLIGIBLE_SHARE = 0.01
+#: Summing takes several [attempt, site] tables, which for a whole wide stage would be hundreds of MB.
+_ATTEMPTS_AT_ONCE = 2000
 
 
 @dataclass(eq=False)
@@ -77,8 +79,9 @@ class Ledger:
         is_placed = (attempts["site"] != NO_SITE) & (self.scans is not None)
         unplaced = attempts[~is_placed]
         traffic.unplaced_bytes += float((unplaced["shuffle_remote_bytes"] + unplaced["input_bytes"]).sum())
-        if is_placed.any():
-            self._add_reads(traffic, attempts[is_placed])
+        placed = attempts[is_placed]
+        for start in range(0, len(placed), _ATTEMPTS_AT_ONCE):
+            self._add_reads(traffic, placed[start : start + _ATTEMPTS_AT_ONCE])
         return traffic
 
     def _add_direct(

@@ -11,7 +11,7 @@ from sparkgeo.model.errors import InputError
 from sparkgeo.model.tasks import NO_SITE
 from sparkgeo.model.topology import Topology
 from sparkgeo.model.wording import printable
-from sparkgeo.placement.data import StageInput
+from sparkgeo.placement.data import StageInput, no_bytes
 
 _ROW = np.dtype([("task", ">i4"), ("origin", ">i4"), ("bytes", ">i8")])
 
@@ -36,35 +36,33 @@ def read_input(
     is_shuffle, is_hint = (kinds == "shuffle")[origin], (kinds == "preference")[origin]
     is_stored = ~is_shuffle & ~is_hint & (copies > 0)
 
-    # A block with copies in several sites counts at the one that has the least to do so far.
-    single = is_stored & (copies == 1)
+    single, copied = is_stored & (copies == 1), is_stored & (copies > 1)
     load = np.bincount(site[single], size[single], len(slots)).astype(float)
-    for row in np.flatnonzero(is_stored & (copies > 1)):
-        choices = np.flatnonzero(holds[origin[row]])
-        site[row] = choices[((load[choices] + size[row]) / (slots[choices] + 1e-9)).argmin()]
-        load[site[row]] += size[row]
+    site[copied] = _least_loaded(origin[copied], size[copied], holds, load, slots)
 
-    def by_task_and_site(chosen: BoolArray, amounts: IntArray) -> FloatArray:
-        cells = np.bincount(
-            task[chosen] * len(slots) + site[chosen], amounts[chosen], task_count * len(slots)
-        )
-        return cells.astype(float).reshape(task_count, len(slots))
+    def by_task_and_site(chosen: BoolArray) -> FloatArray:
+        if not chosen.any():
+            return no_bytes(task_count, len(slots))
+        cells = np.bincount((task * len(slots) + site)[chosen], size[chosen], task_count * len(slots))
+        return cells.astype(float, copy=False).reshape(task_count, len(slots))
 
-    has_copy = np.ones((task_count, len(slots)), dtype=bool)
-    np.logical_and.at(has_copy, task[is_stored], holds[origin[is_stored]])
+    def by_task(chosen: BoolArray) -> FloatArray:
+        return np.bincount(task[chosen], size[chosen], task_count).astype(float)
+
     scan = np.array([-1 if one.scan is None else one.scan for one in table.origins], np.intp)[origin]
     scan_of_task, smallest_first = np.full(task_count, -1), np.flatnonzero(scan >= 0)
     smallest_first = smallest_first[np.argsort(size[smallest_first])]
     scan_of_task[task[smallest_first]] = scan[smallest_first]
     is_cached, is_free = (kinds == "cache")[origin], copies == 0
-    preferred = by_task_and_site(is_hint, np.ones_like(size)) > 0
+    preferred = np.zeros((task_count, len(slots)), dtype=bool)
+    preferred[task[is_hint], site[is_hint]] = True
     listed = StageInput(
-        shuffle_bytes=by_task_and_site(is_shuffle & ~is_free, size),
-        file_bytes=by_task_and_site(is_stored & ~is_cached, size),
-        cached_bytes=by_task_and_site(is_cached, size),
-        free_file_bytes=by_task_and_site(is_free & ~is_shuffle, size).sum(axis=1),
-        free_shuffle_bytes=by_task_and_site(is_free & is_shuffle, size).sum(axis=1),
-        has_copy=has_copy,
+        shuffle_bytes=by_task_and_site(is_shuffle & ~is_free),
+        file_bytes=by_task_and_site(is_stored & ~is_cached),
+        cached_bytes=by_task_and_site(is_cached),
+        free_file_bytes=by_task(is_free & ~is_shuffle),
+        free_shuffle_bytes=by_task(is_free & is_shuffle),
+        has_copy=_held_by_all(task[is_stored], origin[is_stored], holds, task_count),
         preferred=preferred if allowed is None else preferred & allowed,
     )
     return listed, scan_of_task
@@ -82,6 +80,28 @@ def read_parts(
     size_bytes, copies = np.zeros(count), np.zeros((count, len(topology.sites)), dtype=bool)
     size_bytes[part], copies[part] = size, _holders(table, topology, executors)[origin]
     return size_bytes, copies
+
+
+def _least_loaded(
+    origins: IntArray, sizes_bytes: IntArray, holds: BoolArray, load_bytes: FloatArray, slots: IntArray
+) -> list[int]:
+    """A block with copies in several sites counts at the one that has the least to do so far."""
+    # In lists, because each step is too small for numpy.
+    holders = {origin: np.flatnonzero(holds[origin]).tolist() for origin in np.unique(origins).tolist()}
+    loads, room, sites = load_bytes.tolist(), (slots + 1e-9).tolist(), []
+    for origin, size in zip(origins.tolist(), sizes_bytes.tolist(), strict=True):
+        _, site = min([((loads[site] + size) / room[site], site) for site in holders[origin]])
+        loads[site] += size
+        sites.append(site)
+    return sites
+
+
+def _held_by_all(tasks: IntArray, origins: IntArray, holds: BoolArray, task_count: int) -> BoolArray:
+    """Return [task, site]: where all of a task's origins have a copy. It works on eight sites to a byte."""
+    packed = np.packbits(holds, axis=1)
+    held = np.full((task_count, packed.shape[1]), 0xFF, dtype=np.uint8)
+    np.bitwise_and.at(held, tasks, packed[origins])
+    return np.unpackbits(held, axis=1, count=holds.shape[1]).view(bool)
 
 
 def _columns(table: InputTable) -> list[IntArray]:

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from sparkgeo.model.arrays import FloatArray, IntArray
-from sparkgeo.model.tasks import TaskProblem
+from sparkgeo.model.arrays import FloatArray, IntArray, sum_by
+from sparkgeo.model.tasks import TaskProblem, task_counts
 
 BottleneckKind = Literal["link", "uplink", "downlink", "slots", "task"]
 
@@ -56,7 +56,12 @@ class StageEvaluation:
 
 def traffic_bytes(problem: TaskProblem, site_of_task: IntArray) -> FloatArray:
     """Return the [from, to] bytes that the tasks read, with local reads on the diagonal."""
-    traffic: FloatArray = _sum_by(site_of_task, len(problem.slots), problem.input_bytes).T
+    return traffic_of_reads(problem.input_bytes, site_of_task)
+
+
+def traffic_of_reads(input_bytes: FloatArray, site_of_task: IntArray) -> FloatArray:
+    """Return the same, given only the [task, site] bytes to read."""
+    traffic: FloatArray = sum_by(site_of_task, input_bytes.shape[1], input_bytes).T
     return traffic
 
 
@@ -80,10 +85,11 @@ def evaluate_stage(problem: TaskProblem, site_of_task: IntArray) -> StageEvaluat
     and no sooner than its longest task has run.
     """
     jobs, sites = len(problem.jobs), len(problem.slots)
-    run_s = _run_s(problem, site_of_task)
+    slot_s = _run_s(problem, site_of_task)
+    run_s = slot_s / task_counts(problem)
     cell = problem.job_of_task * sites + site_of_task
-    job_bytes = _sum_by(cell, jobs * sites, problem.input_bytes).reshape(jobs, sites, sites).swapaxes(1, 2)
-    job_slot_s = _sum_by(cell, jobs * sites, run_s[:, None]).reshape(jobs, sites)
+    job_bytes = sum_by(cell, jobs * sites, problem.input_bytes).reshape(jobs, sites, sites).swapaxes(1, 2)
+    job_slot_s = sum_by(cell, jobs * sites, slot_s[:, None]).reshape(jobs, sites)
     load_s = _resource_s(problem, job_bytes, job_slot_s)
     busy_s = _resource_s(
         problem,
@@ -145,10 +151,3 @@ def _longest_by_job(problem: TaskProblem, task_s: FloatArray) -> FloatArray:
     job_s = np.zeros(len(problem.jobs))
     np.maximum.at(job_s, problem.job_of_task, task_s)
     return job_s
-
-
-def _sum_by(group: IntArray, groups: int, rows: FloatArray) -> FloatArray:
-    width = rows.shape[1]
-    cells = (group[:, None] * width + np.arange(width)).ravel()
-    sums = np.bincount(cells, weights=rows.ravel(), minlength=groups * width)
-    return sums.astype(np.float64).reshape(groups, width)

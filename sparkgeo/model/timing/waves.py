@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sparkgeo.model.arrays import BoolArray, FloatArray, IntArray
+from sparkgeo.model.arrays import BoolArray, FloatArray, IntArray, sum_by
 from sparkgeo.model.network import Network
 from sparkgeo.model.timing.links import LinkQueues
 
@@ -57,6 +57,12 @@ class WaitingTasks:
     reset_wait_s: float = 0.0
     #: Spark's older rule, by which every such launch does.
     always_resets_wait: bool = False
+    #: [task] How many tasks a row stands for, with their total bytes and seconds; one each, if None.
+    task_counts: IntArray | None = None
+
+    @property
+    def counts(self) -> IntArray:
+        return np.ones(len(self.input_bytes), dtype=np.intp) if self.task_counts is None else self.task_counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +106,7 @@ def play(
     `seed` stands for the random order in which Spark offers slots that are free at the same time.
     """
     site_count = len(network.sites)
-    bundle = max(1, -(-sum(len(stage.input_bytes) for stage in stages) * site_count // _MAX_CELLS))
+    bundle = max(1, -(-sum(int(stage.counts.sum()) for stage in stages) * site_count // _MAX_CELLS))
     lanes_s = [sorted(free_s)[::bundle] for free_s in backlog.slot_free_s]
     lane_share = np.array(
         [len(a) / max(1, len(b)) for a, b in zip(lanes_s, backlog.slot_free_s, strict=True)]
@@ -145,9 +151,8 @@ class _Queues:
         self._bundle_of_task, first = _bundles(stage, bundle)
         input_bytes, compute_s = stage.input_bytes, stage.compute_s
         if bundle > 1:
-            input_bytes, compute_s = np.zeros((2, len(first), len(lane_share)))
-            np.add.at(input_bytes, self._bundle_of_task, stage.input_bytes)
-            np.add.at(compute_s, self._bundle_of_task, stage.compute_s * lane_share)
+            input_bytes = sum_by(self._bundle_of_task, len(first), input_bytes)
+            compute_s = sum_by(self._bundle_of_task, len(first), compute_s * lane_share)
         self.input_bytes: list[list[float]] = input_bytes.tolist()
         self.compute_s: list[list[float]] = compute_s.tolist()
         self.ran_at, self.end_s = [-1] * len(first), [np.inf] * len(first)
@@ -216,9 +221,10 @@ def _bundles(stage: WaitingTasks, size: int) -> tuple[IntArray, IntArray]:
     if size == 1:
         return tasks, tasks
     home = stage.preferred.argmax(axis=1) if stage.site_of_task is None else stage.site_of_task
-    leader = np.empty_like(tasks)
+    leader, counts = np.empty_like(tasks), stage.counts
     for site in np.unique(home):
         members = tasks[home == site]
-        leader[members] = members[np.arange(len(members)) // size * size]
+        bundle = (np.cumsum(counts[members]) - counts[members]) // size
+        leader[members] = members[np.searchsorted(bundle, bundle)]
     first, bundle_of_task = np.unique(leader, return_inverse=True)
     return bundle_of_task, first

@@ -47,7 +47,7 @@ class QueryDag:
         listed = stage.reading.listed
         if node is not self._query.current and stage.output_shares is not None:
             self._set(node, self._add_stage(stage.output_shares, 0.0), stage.output_bytes)
-        elif node.unlisted_bytes and not (listed.stored_bytes.any() or listed.free_bytes.any()):
+        elif node.unlisted_bytes and not (listed.task_stored_bytes.any() or listed.free_bytes.any()):
             self._add_spread(node, stage.output_bytes)
         else:
             task_bytes = stage.reading.bytes_by_site(slice(None))

@@ -1,6 +1,7 @@
 """The cheapest placement of one stage, counting what its output will cost the rest of its query."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -16,12 +17,13 @@ from sparkgeo.placement.search.space import SearchSpace
 class CostSearch:
     def __init__(self, forecaster: Forecaster, current: Forecast, index: int) -> None:
         self._stage, self._index, self._rows = forecaster.stages[index], index, forecaster.rows[index]
+        self._bundles = forecaster.bundles[index]
         self._space = SearchSpace(forecaster, current, forecaster.stage_of_task == index)
         self._network = self._space.problem.network
         onward_cost = self._stage.onward_cost
         #: [task, site]
         self._onward_cost = np.outer(
-            self._stage.output_shares,
+            self._bundles.total(self._stage.reading.listed.output_shares),
             np.zeros(len(self._network.sites)) if onward_cost is None else onward_cost,
         )
         #: [site] What it costs to bring the stage's broadcast tables there.
@@ -68,7 +70,8 @@ class CostSearch:
         is_open = _worth_entering(at_worst, self._entry_cost, problem.slots > 0, tolerance)
         cost[:, ~is_open] = np.inf
         # A task leaves its data only if that also pays at worst.
-        home = homes(self._space.forecaster.snapshot, self._space.tuning)[self._rows] & is_open
+        forecaster = self._space.forecaster
+        home = homes(forecaster.snapshot, forecaster.bundles, forecaster.tuning)[self._rows] & is_open
         cost[~home & (at_worst > np.where(home, at_worst, np.inf).min(axis=1, keepdims=True))] = np.inf
         is_cheapest: BoolArray = cost <= (1 + tolerance) * cost.min(axis=1, keepdims=True)
         return is_cheapest
@@ -78,7 +81,7 @@ class CostSearch:
         stage, tuning = self._stage, self._space.tuning
         price = self._network.price_per_gb / BYTES_PER_GB
         output_share = stage.output.least_bytes(tuning) / max(stage.output.size_bytes, 1)
-        cost: FloatArray = stage.reading.bytes_by_site(stage.tasks, at_most=True) @ price
+        cost: FloatArray = self._bundles.total(partial(stage.reading.bytes_by_site, at_most=True)) @ price
         return cost + output_share * self._onward_cost
 
 

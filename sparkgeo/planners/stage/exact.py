@@ -145,7 +145,13 @@ def _choosers(instance: Instance) -> list[int]:
 
 def _kinds(instance: Instance, tasks: list[int]) -> list[int]:
     """Return, for each task, the first in the list that is equal to it."""
-    traits = (instance.job_of_task[None], instance.eligible, instance.input_bytes, instance.run_s)
+    traits = (
+        instance.job_of_task[None],
+        instance.eligible,
+        instance.input_bytes,
+        instance.run_s,
+        instance.pool_s,
+    )
     rows = np.vstack([trait[:, tasks] for trait in traits]).T
     first: dict[bytes, int] = {}
     return [first.setdefault(row.tobytes(), task) for row, task in zip(rows, tasks, strict=True)]

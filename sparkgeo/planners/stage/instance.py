@@ -14,7 +14,7 @@ import numpy as np
 
 from sparkgeo.model.arrays import BoolArray, FloatArray, IntArray
 from sparkgeo.model.network import BYTES_PER_GB
-from sparkgeo.model.tasks import TaskProblem
+from sparkgeo.model.tasks import TaskProblem, task_counts
 
 #: Relative differences below this are floating-point error.
 ROUNDING = 1e-9
@@ -196,11 +196,12 @@ def build_instance(problem: TaskProblem, eligible: BoolArray) -> Instance:
     eligible = np.ascontiguousarray(eligible.T)
     run_s = np.where(eligible, np.ascontiguousarray(problem.run_s.T), 0.0)
     pool_s = run_s * per_slot[:, None]
+    run_s /= task_counts(problem)
     remote_bytes = _per_site(1 - np.eye(sites), input_bytes)
 
     path_s_per_byte = 1 / network.path_bytes_per_s
     peak_s = np.maximum(pool_s, remote_bytes * downlink_s_per_byte[:, None])
-    for source in range(sites):
+    for source in np.flatnonzero(input_bytes.any(axis=1)):
         np.maximum(peak_s, path_s_per_byte[source, :, None] * input_bytes[source], out=peak_s)
     # A task that reads only local bytes has no load, yet it matters where it goes.
     size_s = np.where(eligible & (peak_s > 0), peak_s, np.inf).min(axis=0)
