@@ -32,9 +32,8 @@ class Choice:
 def choose(forecaster: Forecaster, current: Forecast) -> Choice:
     """Queries that want the least cost go first, one by one; those that want time share what is left."""
     thrifty = [_has_cost(stage) for stage in forecaster.stages]
-    budget_s = forecaster.tuning.plan_budget_s(sum(len(stage.tasks) for stage in forecaster.stages)) / max(
-        1, sum(thrifty)
-    )
+    task_count = sum(len(stage.tasks) for stage in forecaster.stages)
+    budget_s = forecaster.tuning.plan_budget_s(task_count, len(current.sites)) / max(1, sum(thrifty))
     timed, saves_cost = [], {}
     for index, stage in enumerate(forecaster.stages):
         cheap = None

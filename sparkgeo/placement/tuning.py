@@ -33,6 +33,8 @@ class Tuning:
     #: `plan_s` is for this many tasks. More get more time, up to the next share of `decision_timeout_s`.
     tasks_per_plan_time: int = 1000
     longest_plan_share: float = 0.25
+    #: A bundle counts as at most this many tasks. A fuller one is no harder to place.
+    most_tasks_timed_per_bundle: int = 3
     #: A search's time and memory grow with (task, site) pairs. Beyond this many, it moves bundles of tasks.
     most_searched_pairs: int = 250_000
     #: With fewer bundles than this for each site, they would be too coarse to balance the sites' loads.
@@ -194,8 +196,9 @@ class Tuning:
             given_min_input_bytes=settings["minInput"],
         )
 
-    def plan_budget_s(self, task_count: int) -> float:
-        scaled_s = self.plan_s * task_count / self.tasks_per_plan_time
+    def plan_budget_s(self, task_count: int, bundle_count: int) -> float:
+        timed_count = min(task_count, self.most_tasks_timed_per_bundle * bundle_count)
+        scaled_s = self.plan_s * timed_count / self.tasks_per_plan_time
         return max(self.plan_s, min(scaled_s, self.longest_plan_share * self.decision_timeout_s))
 
     def most_bundles(self, site_count: int) -> int:
