@@ -174,9 +174,9 @@ def _few_matches(draw: Random) -> Select:
 
 
 def _few_groups(draw: Random) -> Select:
-    columns = _named(["y.v", "sum(hash(x.note))", draw.choice(_PLAIN_AGGREGATES)])
-    few = "(select id % 45 as k, day as v from events where id < 60) y"
-    text = f"select {columns} from facts x join {few} on x.id % 40 = y.k group by 1"
+    columns = _named(["y.v", "count(x.note)", draw.choice(_PLAIN_AGGREGATES)])
+    few = "(select id % 9 as k, day as v from events where id < 60) y"
+    text = f"select {columns} from facts x join {few} on x.small = y.k group by 1"
     return Select(text, "large join", {_THRESHOLD: "-1"})
 
 
@@ -185,7 +185,7 @@ def _wide_sides(draw: Random) -> Select:
     large = """(select wide, day, note || repeat(ifnull(word, 'x'), 70) as p
         from facts join labels on small = code) x"""
     small = """(select nullif(id, 49) as k, repeat(md5(ifnull(word, 'x')), 520) as q
-        from events join labels on small = code where id < 720) y"""
+        from facts join labels on small = code where id < 720) y"""
     kind = draw.choice(["inner", "left", "semi", "anti"])
     source = f"{large} {kind} join {small} on wide = k and p < q"
     return Select(
