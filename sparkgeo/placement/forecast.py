@@ -145,10 +145,15 @@ class Forecaster:
         ran_at, task_end, stage_end_s, traffic = [], [], [], []
         played = play(self.snapshot.network, self._backlog, [waiting for waiting, _ in queues], seed)
         for index, ((waiting, place), ran) in enumerate(zip(queues, played, strict=True)):
-            end_s = ran.end_s + self.broadcast_s(index, ran.site_of_task)
-            ran_at.append(ran.site_of_task[place])
-            task_end.append(end_s[place])
-            stage_end_s.append(max(end_s.max(), self._running_end_s[index]))
+            sites, end_s = ran.site_of_task[place], ran.end_s[place]
+            if self._bundle_sizes[index] > 1:
+                # A play of so many tasks spreads a giant's time over its neighbours' slots.
+                run_s = self.problem.run_s[self.rows[index]][np.arange(len(sites)), sites]
+                end_s = np.maximum(end_s, ran.start_s[place] + run_s / self.bundles[index].task_counts)
+            delay_s = self.broadcast_s(index, ran.site_of_task)
+            ran_at.append(sites)
+            task_end.append(end_s + delay_s)
+            stage_end_s.append(max(max(end_s.max(), ran.end_s.max()) + delay_s, self._running_end_s[index]))
             traffic.append(traffic_of_reads(waiting.input_bytes, ran.site_of_task))
         return np.concatenate(ran_at), np.concatenate(task_end), np.array(stage_end_s), np.array(traffic)
 

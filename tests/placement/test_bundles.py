@@ -12,7 +12,7 @@ from sparkgeo.placement.data import Output, StageInput
 from sparkgeo.placement.decision import decide
 from sparkgeo.placement.forecast import Forecaster
 from sparkgeo.placement.homes import homes
-from sparkgeo.placement.snapshot import Snapshot
+from sparkgeo.placement.snapshot import Computing, Snapshot
 from sparkgeo.planners import plan_stage
 
 #: About 90 bundles on three sites.
@@ -93,6 +93,15 @@ def test_every_waiting_task_is_planned_once_and_a_giant_stands_alone_and_starts_
 def test_a_bundles_tasks_run_side_by_side():
     snapshot = cluster_with(reducers([1, 1, 1], 900, task_s=5.0), slots=(300, 300, 300))
     assert plan_stage(Forecaster(snapshot, BUNDLING).problem).job_s == pytest.approx([5], rel=1e-3)
+
+
+def test_a_forecast_waits_for_a_giant_among_many_tasks():
+    task_s = np.ones(9000)
+    task_s[5000] = 1000
+    stage = reducers([1, 1, 1], 9000, computing=Computing.measured(task_s, 3))
+    decision = decide(cluster_with(stage, slots=(9, 9, 9)), BUNDLING)
+    assert decision.current.stage_end_s[0] > 1100
+    assert decision.choice.chosen.stage_end_s[0] == pytest.approx(1000, rel=0.05)
 
 
 def test_a_small_stage_beside_a_large_one_keeps_its_tasks_apart():

@@ -77,9 +77,10 @@ class Backlog:
 
 @dataclass(frozen=True, eq=False)
 class PlayedTasks:
-    """[task] Where each task ran, and when it ended: never, if its site has no slot."""
+    """[task] Where each task ran, and when it started and ended: never, if its site has no slot."""
 
     site_of_task: IntArray
+    start_s: FloatArray
     end_s: FloatArray
 
 
@@ -128,7 +129,7 @@ def play(
             if task is not None:
                 fetched_s = links.fetch(queue.input_bytes[task], site, now_s)
                 end_s = task_end_s(now_s, fetched_s, queue.compute_s[task][site], queue.overlap)
-                queue.ran_at[task], queue.end_s[task] = site, end_s
+                queue.ran_at[task], queue.start_s[task], queue.end_s[task] = site, now_s, end_s
                 turns.hold(site, rank, queue)
                 heapq.heappush(slots, (end_s, rank, site_turn, site))
                 waiting -= 1
@@ -155,7 +156,11 @@ class _Queues:
             compute_s = sum_by(self._bundle_of_task, len(first), compute_s * lane_share)
         self.input_bytes: list[list[float]] = input_bytes.tolist()
         self.compute_s: list[list[float]] = compute_s.tolist()
-        self.ran_at, self.end_s = [-1] * len(first), [np.inf] * len(first)
+        self.ran_at, self.start_s, self.end_s = (
+            [-1] * len(first),
+            [np.inf] * len(first),
+            [np.inf] * len(first),
+        )
 
         planned = stage.site_of_task is not None
         wanted = stage.preferred[first]
@@ -186,7 +191,8 @@ class _Queues:
     def played(self) -> PlayedTasks:
         ran_at = np.maximum(np.array(self.ran_at, dtype=np.intp), 0)[self._bundle_of_task]
         sites = ran_at if self._plan is None else np.where(self._plan < 0, ran_at, self._plan)
-        return PlayedTasks(sites, np.array(self.end_s)[self._bundle_of_task])
+        start_s, end_s = np.array([self.start_s, self.end_s])[:, self._bundle_of_task]
+        return PlayedTasks(sites, start_s, end_s)
 
 
 class _Turns:
