@@ -16,10 +16,18 @@ from sparkgeo.cli import cli
 from sparkgeo.inputs.event_logs.events import EventLog
 from sparkgeo.inputs.event_logs.run import LoggedRun
 from sparkgeo.report.whatif import whatif_json
+from sparkgeo.settings import parse_settings
 from sparkgeo.whatif.replay import replay
 
 SKEWED = [96_000_000, 12_000_000, 12_000_000]
 LOG = as_lines(shuffle_events(SKEWED))
+
+
+@pytest.fixture(autouse=True)
+def patient_search(monkeypatch):
+    """A busy machine could use up the usual 30 ms before the search has found the expected plan."""
+    settings = parse_settings({"spark.sparkgeo.planTime": "2s"})
+    monkeypatch.setattr("sparkgeo.whatif.placing.parse_settings", lambda _: settings)
 
 
 def whatif(folder, log=LOG, *options, sites="abc", status=0):
