@@ -1,7 +1,7 @@
 """Every threshold that placement goes by, each with its reason."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from sparkgeo.model.network import Network
@@ -123,6 +123,12 @@ class Tuning:
     merged_bytes_per_s: float = 15e6
     #: A sample takes about 0.1 s, and is lost if keys do not repeat. So this much must be there to gain.
     least_sampled_gain_s: float = 0.75
+    #: Those times include a round trip to the driver as short as this.
+    near_round_trip_s: float = 0.01
+    #: A stage's first tasks are launched, look up and fetch their code and their input's places, and report.
+    round_trips_per_stage: int = 5
+    #: A sample is a stage that may be lost, so what it waits for the driver counts this many times.
+    sample_risk_multiple: float = 3.0
     #: It queues behind other jobs like any stage, but is given up after this long.
     sample_wait_s: float = 10.0
     #: A sample's sizes are rounded by up to a tenth, so one that shrinks by less than this proves nothing.
@@ -194,6 +200,15 @@ class Tuning:
             plan_s=settings["planTime"],
             decision_timeout_s=settings["decisionTimeout"],
             given_min_input_bytes=settings["minInput"],
+        )
+
+    def at_distance(self, round_trip_s: float) -> "Tuning":
+        """Return the thresholds for executors that are this far from the driver."""
+        waits_s = self.round_trips_per_stage * max(round_trip_s - self.near_round_trip_s, 0.0)
+        return replace(
+            self,
+            extra_stage_s=self.extra_stage_s + waits_s,
+            least_sampled_gain_s=self.least_sampled_gain_s + self.sample_risk_multiple * waits_s,
         )
 
     def plan_budget_s(self, task_count: int, bundle_count: int) -> float:

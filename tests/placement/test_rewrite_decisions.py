@@ -122,6 +122,14 @@ def test_no_sample_is_taken_where_nothing_could_be_gained(found, given_condition
     assert reason in sample_merge(found, given_conditions).reason
 
 
+@pytest.mark.parametrize(("round_trip_s", "is_sampled"), [(0.0, True), (0.01, True), (0.08, False)])
+def test_a_far_driver_makes_an_extra_stage_dearer(round_trip_s, is_sampled):
+    """The shuffle of 18 MB takes 2 s on these links."""
+    maps = Written(np.arange(48) % 3, np.full(48, 18e6 / 48), np.full(200, 18e6 / 200))
+    far = dataclasses.replace(conditions(SLOW / 2), tuning=TUNING.at_distance(round_trip_s))
+    assert isinstance(sample_merge(maps, far), Declined) != is_sampled
+
+
 def test_the_sample_decides():
     found = partials(np.arange(48) % 3)
     assert "hardly repeat" in whole_merge(found, 0.95, conditions()).reason

@@ -56,3 +56,9 @@ def fail(spark):
 
 def sleep(spark):
     time.sleep(600)
+
+
+def roll_up(spark, keys, maps):
+    """Every map sees every key."""
+    rows = spark.range(0, keys * maps, 1, maps).selectExpr(f"id % {keys} as key", "hash(id) as value")
+    return len(rows.groupBy("key").sum("value").collect())

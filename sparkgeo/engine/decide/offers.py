@@ -43,6 +43,7 @@ def answer(offer: Offer, cluster: Cluster, options: Options, outbox: Outbox) -> 
     if not (options.enforce and given.is_sample):
         action = "leave" if not given.advice else "enforce" if options.enforce else "observe"
         record = records.rewrite(query, name, action, given.reason, given.saved_bytes)
+        record["round_trip_seconds"] = round(offer.round_trip_s, 4)
         if isinstance(offer, JoinOffer) and given.chosen:
             record |= records.join(offer.join, given.ways, given.chosen)
         outbox.record(record)
@@ -61,7 +62,7 @@ def _conditions(offer: Offer, cluster: Cluster, options: Options, outbox: Outbox
         cluster.network,
         slots,
         goal.objective,
-        options.tuning,
+        options.tuning.at_distance(offer.round_trip_s),
         driver,
         may_use_driver,
         directs_broadcasts="broadcasts" in goal.rewrites,

@@ -74,6 +74,8 @@ class Offer(Event):
 
     offer: int
     query: QueryFacts
+    #: Between the driver and the farthest site that has an executor. Zero until one has been timed.
+    round_trip_s: float
 
 
 class ScanOffer(Offer):

@@ -11,7 +11,9 @@ import io.sparkgeo.wire.FetchReport;
 import io.sparkgeo.wire.HotBlocks;
 import io.sparkgeo.wire.SiteDeclaration;
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import org.apache.spark.TaskContext;
 import org.apache.spark.TaskFailedReason;
@@ -33,23 +35,22 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
 
   private final BroadcastFetches broadcasts = new BroadcastFetches();
   private PluginContext driver;
-  private Thread fetchWatch;
+  private final List<Thread> watches = new ArrayList<>();
 
   @Override
   public void init(PluginContext context, Map<String, String> extraConf) {
     driver = context;
-    // In local mode nothing is fetched.
+    // In local mode nothing crosses a network.
     if (!context.executorID().equals("driver")) {
       followFetches(context, extraConf);
+      start(new RoundTripWatch(context), "sparkgeo-round-trips");
     }
     greet();
   }
 
   private void followFetches(PluginContext context, Map<String, String> extraConf) {
     if (extraConf.containsKey(FetchReport.REQUEST)) {
-      fetchWatch = new Thread(new FetchWatch(context), "sparkgeo-fetch-watch");
-      fetchWatch.setDaemon(true);
-      fetchWatch.start();
+      start(new FetchWatch(context), "sparkgeo-fetch-watch");
     }
     try {
       broadcasts.install();
@@ -63,11 +64,16 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
     }
   }
 
+  private void start(Runnable watch, String name) {
+    Thread thread = new Thread(watch, name);
+    thread.setDaemon(true);
+    thread.start();
+    watches.add(thread);
+  }
+
   @Override
   public void shutdown() {
-    if (fetchWatch != null) {
-      fetchWatch.interrupt();
-    }
+    watches.forEach(Thread::interrupt);
   }
 
   @Override

@@ -9,6 +9,7 @@ import io.sparkgeo.wire.CodecSample;
 import io.sparkgeo.wire.FetchReport;
 import io.sparkgeo.wire.HotBlocks;
 import io.sparkgeo.wire.PieceRequest;
+import io.sparkgeo.wire.RoundTrip;
 import io.sparkgeo.wire.SiteDeclaration;
 import org.apache.spark.SparkContext;
 
@@ -38,6 +39,10 @@ public final class ExecutorMessages {
     }
     if (message instanceof PieceRequest) {
       return rewriter.answer((PieceRequest) message);
+    }
+    if (message instanceof RoundTrip) {
+      coordinator.executors.roundTrips.add((RoundTrip) message);
+      return true;
     }
     if (message instanceof HotBlocks) {
       WideShuffles.remember(context, (HotBlocks) message);

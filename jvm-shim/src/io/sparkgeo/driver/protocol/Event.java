@@ -120,10 +120,11 @@ public abstract class Event {
   public static final class Stop extends Event {}
 
   public abstract static class Offer extends Event {
-    /** Both are filled in as it is sent. */
+    /** These are filled in as it is sent. */
     public int offer;
 
     public QueryFacts query;
+    public double roundTripS;
   }
 
   @Urgent

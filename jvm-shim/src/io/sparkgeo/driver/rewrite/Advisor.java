@@ -5,6 +5,7 @@ import io.sparkgeo.driver.protocol.Bridge;
 import io.sparkgeo.driver.protocol.Command;
 import io.sparkgeo.driver.protocol.CommandTable;
 import io.sparkgeo.driver.protocol.Event;
+import io.sparkgeo.driver.sites.RoundTrips;
 import io.sparkgeo.internals.scheduler.LeftToSpark;
 import java.util.Map;
 import java.util.Set;
@@ -17,6 +18,7 @@ import java.util.concurrent.atomic.AtomicInteger;
 
 /** Puts offers to the engine, and waits a bounded time for its advice. Thread-safe. */
 final class Advisor implements EngineUser {
+  private final RoundTrips roundTrips;
   private final AtomicInteger offers = new AtomicInteger();
   private final Map<Integer, CompletableFuture<Command.Advice>> awaited = new ConcurrentHashMap<>();
   /** Those that a query waits on. An engine that has found another site has dropped them. */
@@ -28,6 +30,10 @@ final class Advisor implements EngineUser {
   private volatile Command.LeastOffers least;
   /** Once an answer is late, nothing more waits until one comes. */
   private volatile boolean isLate;
+
+  Advisor(RoundTrips roundTrips) {
+    this.roundTrips = roundTrips;
+  }
 
   @Override
   public void takeCommands(CommandTable commands) {
@@ -73,6 +79,7 @@ final class Advisor implements EngineUser {
   Command.Advice ask(Event.Offer offer, Query query) throws LeftToSpark, InterruptedException, ExecutionException {
     offer.offer = offers.incrementAndGet();
     offer.query = query.facts;
+    offer.roundTripS = roundTrips.longestS();
     CompletableFuture<Command.Advice> answer = new CompletableFuture<>();
     awaited.put(offer.offer, answer);
     open.add(offer);

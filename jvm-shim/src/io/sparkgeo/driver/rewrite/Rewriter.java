@@ -34,7 +34,7 @@ public final class Rewriter implements EngineUser {
   private final Settings settings;
   private final JobRules rules;
   private final DecisionLog decisions;
-  private final Advisor advisor = new Advisor();
+  private final Advisor advisor;
   private final BroadcastRewrite broadcasts;
   private final CompressionRewrite compression;
   private final List<Rewrite> rewrites = new ArrayList<>();
@@ -46,6 +46,7 @@ public final class Rewriter implements EngineUser {
     this.settings = settings;
     this.rules = rules;
     this.decisions = decisions;
+    advisor = new Advisor(executors.roundTrips);
     broadcasts = new BroadcastRewrite(advisor, executors);
     compression = new CompressionRewrite(context, settings, advisor, executors, decisions);
     rewrites.add(new ScanRewrite(advisor, executors));

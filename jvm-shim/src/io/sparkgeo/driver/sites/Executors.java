@@ -59,6 +59,8 @@ public final class Executors implements Places {
 
   private static final String DRIVER = "driver";
 
+  public final RoundTrips roundTrips = new RoundTrips(this);
+
   private final Zones zones;
   private final Consumer<Event> engine;
   /** Null until the driver's block manager has registered. */
