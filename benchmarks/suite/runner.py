@@ -19,7 +19,7 @@ from suite.tuned import Findings, Tuned
 
 START_UP = "start-up"
 NAMES = (*SCENARIOS, START_UP, prediction.NAME)
-_START_UP_ROUNDS = Rounds(first=9, later=0)
+_START_UP_ROUNDS = Rounds(first=15, later=0)
 
 Schedule = Callable[[CaseResults], Sequence[str]]
 
