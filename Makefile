@@ -26,7 +26,7 @@ help:
 	@echo "make test-spark    run the tests that need Spark on Spark 3.5, or SPARK=4.1, with the same jar"
 	@echo "make test-platforms  run the tests on YARN, HDFS, S3, Iceberg, Delta and a mock of Kubernetes"
 	@echo "make bench         run or resume the benchmark suite, or only SCENARIOS=sort"
-	@echo "make soak          run 2,000 queries with random faults"
+	@echo "make soak          run or resume 10,000 random queries under faults"
 	@echo "make lint          check style, types, Java warnings and import layers"
 	@echo "make docs          rewrite docs/settings.md"
 	@echo "make jar           build the jar"

@@ -75,11 +75,11 @@ def demo(
     else:
         print_line(f"Sort of {format_size(size_bytes)} spread over {sites} regions")
         _print_sorts(outcome.sorts, shaped=not unshaped)
-        print_line(f"\nSQL on about {format_size(SALES_SHARE * size_bytes)} of small files: {QUERY}")
+        click.echo()
+        print_line(f"SQL on about {format_size(SALES_SHARE * size_bytes)} of small files: {QUERY}")
         _print_query(*outcome.query)
-        print_line(
-            "\nThe answers DIFFER: {}, {}".format(*differing[0]) if differing else "\nThe answers agree."
-        )
+        click.echo()
+        print_line("The answers DIFFER: {}, {}".format(*differing[0]) if differing else "The answers agree.")
     if differing:
         ctx.exit(EXIT_ANSWERS_DIFFER)
 

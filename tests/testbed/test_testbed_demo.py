@@ -84,6 +84,7 @@ def test_the_query_is_shown_beside_the_sort_and_its_answers_count(monkeypatch):
     wrong = QUERIES[0], dataclasses.replace(QUERIES[1], answer={"rows": 3})
     monkeypatch.setattr("sparkgeo.testbed.demo.run_demo", lambda *_: Outcome([(RUN, RUN)], wrong))
     result = demo("--local")
+    assert "\n\nSQL on about 30 MB" in result.stdout
     assert "the query sent 0.025x the bytes, in 0.25x the time." in result.stdout
     assert result.exit_code == 1 and "DIFFER: {'rows': 2}, {'rows': 3}" in result.stdout
 
