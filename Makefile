@@ -20,7 +20,7 @@ unexport SPARK_HOME PYSPARK_DRIVER_PYTHON
 .PHONY: help demo test test-all test-spark test-platforms test-platforms-on test-platforms-ci downloads parts-for-ci bench soak lint docs jar jdk clean
 
 help:
-	@echo "make demo          run one job without and with the plugin"
+	@echo "make demo          run a sort and a query without and with the plugin"
 	@echo "make test          run the quick tests, on the newest Spark 4"
 	@echo "make test-all      run all tests, on Spark 4 and 3.5"
 	@echo "make test-spark    run the tests that need Spark on Spark 3.5, or SPARK=4.1, with the same jar"

@@ -35,9 +35,9 @@ _ARMS = ("Stock Spark", "With sparkgeo")
 def demo(
     ctx: click.Context, size: str, sites: int, runs: int, local: bool, log_dir: Path | None, as_json: bool
 ) -> None:
-    """Run a sort and a SQL query across emulated regions, without and with the plugin.
+    """Show a sort and a query without and with the plugin.
 
-    The plugin's first run has no history. Later runs use what it has learnt.
+    They run across emulated regions. The plugin's first run has no history, and later runs do.
 
     Exit status: 0 the answers agree, 1 they differ, 2 bad input, 3 Spark or the testbed failed.
     """
