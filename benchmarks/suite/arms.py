@@ -56,17 +56,21 @@ class Arms:
         for kind in list(self._applications):
             self._end(kind)
 
-    def try_out(self, sample: Sequence[Case], tuned: Tuned) -> list[Run]:
+    def try_out(self, sample: Sequence[Case], tuned: Tuned) -> Run:
         """Run stock Spark with these settings. Where it can, it saves starting an application for them."""
         kind = TUNED if tuned.at_start else STOCK
         self._have(kind, tuned)
+
+        def run_all() -> Run:
+            return Run.total([self._run(kind, case, tuned.at_run_time) for case in sample])
+
         if self._last_case.get(kind) != sample[-1]:
             # The first runs compile the queries' code, which would count against the first settings tried.
-            warmed_s = sum(self._run(kind, case, tuned.at_run_time).seconds for case in sample)
-            for case in sample if warmed_s < _SHORT_WARM_UP_S else ():
-                self._run(kind, case, tuned.at_run_time)
+            warm_up = run_all()
+            if warm_up.seconds < _SHORT_WARM_UP_S:
+                run_all()
         self._last_case[kind] = sample[-1]
-        return [self._run(kind, case, tuned.at_run_time) for case in sample]
+        return run_all()
 
     def measure(self, arm: str, case: Case, tuned: Tuned) -> Run:
         """Only the arm `TUNED` uses the settings."""

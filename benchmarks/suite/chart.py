@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from suite.results import FIRST, CaseResults
-from suite.scenarios import CONCURRENT, TINY, TPCH
+from suite.scenarios import CONCURRENT, SIX_QUERIES, TINY, TPCH
 from suite.sending_less import JOIN, LOOK_UP, ROLL_UP, SMALL_FILES, TPCDS
 from suite.tables import Found, works
 
@@ -13,7 +13,7 @@ from suite.tables import Found, works
 _DRAWN = {
     TPCH: "TPC-H, six regions",
     TPCDS: "TPC-DS, three zones, for cost",
-    "Six queries from an object store": "Object store, three zones, for cost",
+    SIX_QUERIES: "Object store, three zones, for cost",
     "Sort, six regions": "Skewed sort, six regions",
     CONCURRENT: "Sorts at once, six regions",
     **{title: f"{title}, three sites" for title in (SMALL_FILES, LOOK_UP, JOIN, ROLL_UP)},

@@ -15,7 +15,7 @@ from suite.networks import PLUGIN_CONF, testbed_of
 from suite.results import TUNED, CaseResults, Results, Run, conditions
 from suite.scenarios import SCENARIOS
 from suite.schedule import next_round
-from suite.tuned import Findings, Tuned
+from suite.tuned import Findings
 
 START_UP = "start-up"
 NAMES = (*SCENARIOS, START_UP, prediction.NAME)
@@ -103,13 +103,9 @@ def _tune(work: Work, arms: Arms, request: Request) -> None:
             harness.note(f"Searching for the best stock Spark for {title}")
             sample = [case for case in work.cases if case.title == title and case.tunes_group]
             tried = tuning.changes(work.zones, has_joins=sample[0].has_joins)
-            measure = functools.partial(_measure_sample, arms, sample)
+            measure = functools.partial(arms.try_out, sample)
             found = tuning.search(measure, tried, sample[0].settings.get("objective", "time"))
             request.findings.add(title, *found)
-
-
-def _measure_sample(arms: Arms, sample: Sequence[Case], tuned: Tuned) -> Run:
-    return Run.total(arms.try_out(sample, tuned))
 
 
 def _run_work(name: str, work: Work, arms: Arms, request: Request) -> None:

@@ -18,6 +18,7 @@ from suite.cases import FIRST_RUNS, LONG, SHORT, Case, Rounds, Scenario, Work
 SORT_BYTES = {"sort": demo.SIZE_BYTES, "wanify": 100e6, "skyplane": 100e6}
 TPCH_SCALE = 0.5
 TPCH, CONCURRENT, TINY = "TPC-H, all 22", "3 to 5 sorts at once", "15 tiny queries"
+SIX_QUERIES = "Six queries from an object store"
 #: The fairness paper's sorts have three reducers and 100 MB at each of three sites. This is a tenth.
 PAPER_REDUCERS, PAPER_SITES, PAPER_SITE_BYTES = 3, 3, 10e6
 
@@ -130,7 +131,7 @@ def _zones(testbed: Testbed) -> Work:
     tables = {table.name: table.as_uri() for table in tpch_workload.generate(store, TPCH_SCALE, parts=6)}
     cost = {"objective": "cost"}
     queries = Case(
-        "Six queries from an object store",
+        SIX_QUERIES,
         "suite.jobs:queries_at_once",
         {"numbers": (3, 5, 10, 12, 13, 18)},
         cost,

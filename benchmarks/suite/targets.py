@@ -8,25 +8,24 @@ import numpy as np
 
 from suite.results import FIRST, FIRST_RUN_LIMIT, STOCK
 from suite.runner import START_UP
-from suite.scenarios import CONCURRENT, TINY, TPCH
+from suite.scenarios import CONCURRENT, SIX_QUERIES, TINY, TPCH
 from suite.sending_less import JOIN, LOOK_UP, ROLL_UP, SMALL_FILES, TPCDS
 from suite.tables import Found, cases_of, rivals_ahead, works
 
 #: A target's wording, its limit, the measured value, and how to write both.
 Target = tuple[str, float, float, str]
 _RATIO, _BYTES = "{:.2f}x", "{:.3f}x"
-_SIX_QUERIES = "Six queries from an object store"
 _NOTHING_TO_GAIN = (
     *(TINY, "CPU-bound", "Slot-bound", "200 reducers", "Even sort", "Tiny queries, three sites"),
     *("Unique keys", "Roll-up, fast links", "Roll-up, one site"),
 )
 #: As shares of stock Spark's.
 _MOST_TIME = (
-    {"Sort, six regions": 0.6, TPCH: 0.5, TPCDS: 1.05, _SIX_QUERIES: 1.1}
+    {"Sort, six regions": 0.6, TPCH: 0.5, TPCDS: 1.05, SIX_QUERIES: 1.1}
     | dict.fromkeys((SMALL_FILES, ROLL_UP, LOOK_UP, JOIN), 0.6)
     | dict.fromkeys(_NOTHING_TO_GAIN, 1.03)
 )
-_MOST_BYTES = {TPCDS: 0.15, _SIX_QUERIES: 0.05, SMALL_FILES: 0.03, ROLL_UP: 0.15, LOOK_UP: 0.3, JOIN: 0.33}
+_MOST_BYTES = {TPCDS: 0.15, SIX_QUERIES: 0.05, SMALL_FILES: 0.03, ROLL_UP: 0.15, LOOK_UP: 0.3, JOIN: 0.33}
 
 
 def table(found: Found) -> str:

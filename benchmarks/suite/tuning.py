@@ -1,6 +1,7 @@
 """Searches for the best stock Spark as an operator would: try a change, and keep it if it helps."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import harness
 
@@ -44,8 +45,8 @@ def search(
 
     def again(name: str, tuned: Tuned, run: Run) -> Trial:
         runs = [run, measure(tuned)] if run.seconds < _LONGEST_REPEATED_S else [run]
-        seconds = sum(one.seconds for one in runs) / len(runs)
-        return Trial(name, seconds, sum(one.cross_site_bytes for one in runs) / len(runs), kept=True)
+        total = Run.total(runs)
+        return Trial(name, total.seconds / len(runs), total.cross_site_bytes / len(runs), kept=True)
 
     best = Tuned()
     trials = [again("Spark's defaults", best, measure(best))]
@@ -61,7 +62,7 @@ def search(
             if _is_better(trial, to_beat, objective):
                 best, to_beat = candidate, trial
             else:
-                trial = Trial(name, trial.seconds, trial.cross_site_bytes, kept=False)
+                trial = replace(trial, kept=False)
         harness.note(f"Tuning: {trial}")
         trials.append(trial)
     return best, trials
