@@ -1,5 +1,6 @@
 package io.sparkgeo.executor;
 
+import io.sparkgeo.internals.Daemons;
 import io.sparkgeo.internals.storage.BroadcastFetches;
 import io.sparkgeo.internals.storage.ChosenCodec;
 import io.sparkgeo.internals.storage.DirectedBroadcasts;
@@ -43,14 +44,14 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
     // In local mode nothing crosses a network.
     if (!context.executorID().equals("driver")) {
       followFetches(context, extraConf);
-      start(new RoundTripWatch(context), "sparkgeo-round-trips");
+      watches.add(Daemons.start("round-trips", new RoundTripWatch(context)));
     }
     greet();
   }
 
   private void followFetches(PluginContext context, Map<String, String> extraConf) {
     if (extraConf.containsKey(FetchReport.REQUEST)) {
-      start(new FetchWatch(context), "sparkgeo-fetch-watch");
+      watches.add(Daemons.start("fetch-watch", new FetchWatch(context)));
     }
     try {
       broadcasts.install();
@@ -62,13 +63,6 @@ public final class GeoExecutorPlugin implements ExecutorPlugin {
     } catch (ReflectiveOperationException | RuntimeException | LinkageError e) {
       LOG.warn("sparkgeo: this executor fetches broadcasts as Spark does ({}).", e.toString());
     }
-  }
-
-  private void start(Runnable watch, String name) {
-    Thread thread = new Thread(watch, name);
-    thread.setDaemon(true);
-    thread.start();
-    watches.add(thread);
   }
 
   @Override

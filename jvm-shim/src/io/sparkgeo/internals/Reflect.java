@@ -7,17 +7,15 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.stream.Stream;
 import scala.Option;
 
 /** Reaches members that are private, or whose types differ between Spark or Scala versions. */
 public final class Reflect {
-  private static final ClassValue<Map<String, Method>> METHODS =
-      new ClassValue<Map<String, Method>>() {
-        @Override
-        protected Map<String, Method> computeValue(Class<?> type) {
-          return new ConcurrentHashMap<>();
-        }
-      };
+  // Each look-up copies all of a class's members, and some are made for every task.
+  private static final ClassValue<Map<String, Method>> METHODS = byName();
+  private static final ClassValue<Map<String, Boolean>> HAS_METHOD = byName();
+  private static final ClassValue<Map<String, Field>> FIELDS = byName();
 
   private Reflect() {}
 
@@ -41,23 +39,19 @@ public final class Reflect {
   }
 
   public static boolean has(Object target, String name) {
-    for (Method method : target.getClass().getMethods()) {
-      if (method.getName().equals(name)) {
-        return true;
-      }
-    }
-    return false;
+    Class<?> type = target.getClass();
+    return HAS_METHOD
+        .get(type)
+        .computeIfAbsent(name, unused -> Stream.of(type.getMethods()).anyMatch(one -> one.getName().equals(name)));
   }
 
   /** Finds a field, also under the longer name that scalac gives one that an inner class uses. */
   public static Field field(Class<?> owner, String name) throws NoSuchFieldException {
-    for (Field field : owner.getDeclaredFields()) {
-      if (field.getName().equals(name) || field.getName().endsWith("$$" + name)) {
-        field.setAccessible(true);
-        return field;
-      }
+    Field field = FIELDS.get(owner).computeIfAbsent(name, unused -> findField(owner, name));
+    if (field == null) {
+      throw new NoSuchFieldException(owner.getSimpleName() + "." + name);
     }
-    throw new NoSuchFieldException(owner.getSimpleName() + "." + name);
+    return field;
   }
 
   /** Computes a private lazy value, so that its field can be replaced and will stay so. */
@@ -88,6 +82,25 @@ public final class Reflect {
       copy.add(elementType.cast(elements.next()));
     }
     return copy;
+  }
+
+  private static <T> ClassValue<Map<String, T>> byName() {
+    return new ClassValue<Map<String, T>>() {
+      @Override
+      protected Map<String, T> computeValue(Class<?> type) {
+        return new ConcurrentHashMap<>();
+      }
+    };
+  }
+
+  private static Field findField(Class<?> owner, String name) {
+    for (Field field : owner.getDeclaredFields()) {
+      if (field.getName().equals(name) || field.getName().endsWith("$$" + name)) {
+        field.setAccessible(true);
+        return field;
+      }
+    }
+    return null;
   }
 
   private static Method find(Class<?> type, String name, Object[] arguments) {

@@ -4,8 +4,8 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.sparkgeo.driver.protocol.Bridge;
 import io.sparkgeo.driver.protocol.Greeting;
-import io.sparkgeo.driver.support.Daemons;
 import io.sparkgeo.driver.support.Json;
+import io.sparkgeo.internals.Daemons;
 import java.io.BufferedReader;
 import java.io.IOException;
 import java.io.InputStreamReader;

@@ -3,9 +3,9 @@ package io.sparkgeo.driver.report;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.fasterxml.jackson.databind.JsonNode;
-import io.sparkgeo.driver.support.Daemons;
 import io.sparkgeo.driver.support.Json;
 import io.sparkgeo.driver.support.Settings;
+import io.sparkgeo.internals.Daemons;
 import io.sparkgeo.internals.EventLogs;
 import io.sparkgeo.internals.scheduler.RunningStage;
 import java.io.IOException;

@@ -3,7 +3,7 @@ package io.sparkgeo.driver.schedule;
 import io.sparkgeo.driver.protocol.Bridge;
 import io.sparkgeo.driver.protocol.Command;
 import io.sparkgeo.driver.protocol.Event;
-import io.sparkgeo.driver.support.Daemons;
+import io.sparkgeo.internals.Daemons;
 import io.sparkgeo.internals.graph.Operator;
 import io.sparkgeo.internals.graph.QueryGraph;
 import io.sparkgeo.internals.input.InputTable;

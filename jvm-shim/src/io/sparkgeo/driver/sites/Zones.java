@@ -1,6 +1,6 @@
 package io.sparkgeo.driver.sites;
 
-import io.sparkgeo.driver.support.Daemons;
+import io.sparkgeo.internals.Daemons;
 import io.sparkgeo.internals.cluster.ClusterManager;
 import io.sparkgeo.internals.cluster.Zone;
 import java.util.Collections;

@@ -1,8 +1,8 @@
-package io.sparkgeo.driver.support;
+package io.sparkgeo.internals;
 
 import java.util.concurrent.ThreadFactory;
 
-/** The plugin's threads are all daemons, so that none can keep a driver alive. */
+/** The plugin's threads are all daemons, so that none can keep a JVM alive. */
 public final class Daemons {
   private Daemons() {}
 
