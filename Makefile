@@ -66,7 +66,7 @@ test-platforms-ci: $(JAR) $(OTHER_VENV)/.archived parts-for-ci
 bench: $(JAR)
 	PATH="$(abspath $(VENV))/bin:$$PATH" $(VENV)/bin/python benchmarks/bench.py $(SCENARIOS) $(BENCH_ARGS)
 
-soak: $(JAR)
+soak: $(JAR) $(VENV)/.archived
 	PATH="$(abspath $(VENV))/bin:$$PATH" $(VENV)/bin/python benchmarks/soak.py $(SOAK_ARGS)
 
 lint: $(VENV)/.installed
@@ -94,7 +94,7 @@ build/platforms/%.classpath: tests/platforms/pom.xml
 	touch $@
 
 %/.archived: %/.installed
-	$*/bin/python tests/class_archive.py
+	$*/bin/python benchmarks/class_archive.py
 	touch $@
 
 # Checked first, so that a missing JDK is reported before Spark is downloaded.

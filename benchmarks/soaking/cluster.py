@@ -2,8 +2,6 @@
 
 import contextlib
 import json
-import os
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,7 +25,8 @@ _TOPOLOGY = {
 _PYTHON_PATH = [Path(__file__).parents[1], Path(__file__).parents[2]]
 _JVM_OPTIONS = "-XX:ReservedCodeCacheSize=200m -Xms500m -Xmn250m"
 _COMMON_CONF = {
-    "spark.driver.extraJavaOptions": _JVM_OPTIONS,
+    # A driver plans queries for hours, so the optimizing compiler pays for itself.
+    "spark.driver.extraJavaOptions": f"{_JVM_OPTIONS} -XX:TieredStopAtLevel=4",
     # The default in Spark 4, and not in 3.5.
     "spark.sql.ansi.enabled": "true",
     # Clearing pages of the default size would take much of a small task's time.
@@ -102,12 +101,6 @@ def without_plugin(log_dir: Path) -> Iterator[Application]:
         with testbed.application(plugin=False, conf=_COMMON_CONF | _REFERENCE_CONF) as application:
             application.call("soaking.answers:open_sessions", tables=tables.on_disk(testbed.storage), count=2)
             yield application
-
-
-def use_class_archive() -> None:
-    """`make test` leaves one, with which each JVM starts some seconds sooner."""
-    if (archive := Path(sys.prefix) / "spark-classes.jsa").exists():
-        os.environ.setdefault("JDK_JAVA_OPTIONS", f'"-XX:SharedArchiveFile={archive}" -Xlog:cds=off')
 
 
 def _topology(log_dir: Path) -> Topology:

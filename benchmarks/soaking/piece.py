@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import class_archive
 import harness
 
 from soaking import cluster, verdicts
@@ -47,7 +48,7 @@ class Setup:
 def run(setup: Setup, rounds: Sequence[Round], piece: Piece, save: Callable[[], None]) -> None:
     """Add the rounds' results to `piece`, and call `save` after each."""
     start_s = time.monotonic()
-    cluster.use_class_archive()
+    class_archive.use()
     with (
         References(setup.results_dir, setup.seed, setup.log_dir / "reference") as references,
         ThreadPoolExecutor(1) as stock,

@@ -1,6 +1,6 @@
-"""An archive of the classes that Spark loads, which spares each of the tests' JVMs some seconds of starting.
+"""An archive of the classes that Spark loads, which spares each JVM some seconds of starting.
 
-`make` runs this once for each environment. The tests also run without the archive, but take longer.
+`make` runs this once for each environment. The tests and the soak use it; no timed benchmark does.
 """
 
 import os
@@ -8,17 +8,18 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 ARCHIVE = Path(sys.prefix) / "spark-classes.jsa"
 
 
-def use():
+def use() -> None:
     """Java ignores the archive for another class path, and after Spark or Java has been upgraded."""
     if ARCHIVE.exists():
         os.environ["JDK_JAVA_OPTIONS"] = f'"-XX:SharedArchiveFile={ARCHIVE}" -Xlog:cds=off'
 
 
-def _load_classes():
+def _load_classes() -> None:
     from pyspark.sql import SparkSession
 
     spark = SparkSession.builder.getOrCreate()
@@ -27,12 +28,13 @@ def _load_classes():
     table.join(table.groupBy("key").count(), "key").groupBy("key").sum().orderBy("key").collect()
     spark.sparkContext.range(9, numSlices=2).keyBy(str).groupByKey().count()
     # Spark's launcher puts one jar before the others, and the archive holds only for the same order.
-    entries = spark._jvm.System.getProperty("java.class.path").split(os.pathsep)
+    jvm: Any = spark._jvm
+    entries = jvm.System.getProperty("java.class.path").split(os.pathsep)
     jars = [one for one in entries if one.endswith(".jar")]
     Path("options").write_text(f'-cp "{os.pathsep.join(jars)}"')
 
 
-def _write():
+def _write() -> None:
     from sparkgeo.testbed.base import JVM_OPTIONS, spark_home
 
     with tempfile.TemporaryDirectory() as folder:
@@ -56,4 +58,4 @@ def _write():
 
 
 if __name__ == "__main__":
-    _load_classes() if sys.argv[1:] else _write()
+    (_load_classes if sys.argv[1:] else _write)()
