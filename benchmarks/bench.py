@@ -32,7 +32,9 @@ def main() -> None:
         help=f"only search again for tuned Spark's settings, in {tuned.FILE.name}",
     )
     parser.add_argument("--no-run", action="store_true", help="only write the tables and the chart")
-    parser.add_argument("--publish", action="store_true", help="also put them in docs/")
+    parser.add_argument(
+        "--publish", action="store_true", help="keep the runs in published/, and update docs/"
+    )
     arguments = harness.parse_arguments(parser)
     if unknown := [name for name in arguments.scenarios if name not in runner.NAMES]:
         parser.error(f"there is no scenario {unknown[0]!r}. Choose among {', '.join(runner.NAMES)}.")
@@ -55,7 +57,9 @@ def main() -> None:
                 "Stopped. Run it again, without --fresh, to resume after the last whole round."
             ) from None
     if not arguments.tune:
-        print(publish.write(arguments.results, HERE.parent / "docs" if arguments.publish else None))
+        print(publish.report(arguments.results))
+    if arguments.publish:
+        publish.to_docs(arguments.results, HERE / "published", HERE.parent / "docs")
 
 
 if __name__ == "__main__":

@@ -78,9 +78,7 @@ class Arms:
         self._have(kind, tuned)
         if arm in RIVALS:
             self._use_rival(arm)
-        elif (arm == FIRST and not (self._work.forgets_once and kind in self._last_case)) or (
-            arm == SPARKGEO and self._rival_file.exists()
-        ):
+        elif self._needs_new_engine(arm):
             self._forget()
         conf = tuned.at_run_time if arm == TUNED else {LOCALITY_WAIT: "0s"} if arm == FREE_LINKS else {}
         # A resumed benchmark has not had the earlier rounds, which warm Spark and teach the plugin.
@@ -88,6 +86,12 @@ class Arms:
             self._run(arm, case, conf)
         self._last_case[kind] = case
         return self._run(arm, case, conf)
+
+    def _needs_new_engine(self, arm: str) -> bool:
+        if arm == FIRST:
+            return not (self._work.forgets_once and SPARKGEO in self._last_case)
+        # A later run keeps what it has learnt, unless the engine is a rival's.
+        return arm == SPARKGEO and self._rival_file.exists()
 
     def _have(self, kind: str, tuned: Tuned) -> None:
         if kind == TUNED and tuned.at_start != self._tuned_at_start:

@@ -5,6 +5,8 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
+import harness
+
 from suite import chart, prediction, prediction_table, tables, targets
 from suite.results import Results
 from suite.runner import NAMES
@@ -21,35 +23,58 @@ _TABLES = {
 }
 
 
-def write(results_dir: Path, docs_dir: Path | None) -> str:
-    """Return the tables. With `docs_dir`, they also replace those between the marks in its pages."""
-    found = {name: results for name in _SUITE if (results := Results(results_dir, name)).complete}
-    predicted = prediction_table.table(results_dir)
-    if not found and not predicted:
+def report(results_dir: Path) -> str:
+    """Return the tables, and write them and the chart beside the runs."""
+    found = _complete(results_dir)
+    if not (made := _tables(found, results_dir)):
         raise SystemExit(f"{results_dir}: no scenario is complete. Run `make bench`.")
-    made = {name: table(found) for name, table in _TABLES.items()} if found else {}
-    made |= {prediction.NAME: predicted} if predicted else {}
     machines = ", ".join(sorted({str(results.conditions["machine"]) for results in found.values()}))
     parts = [f"{machines}. Medians, with ranges; all answers agree.", *made.values()]
     if found:
         parts.append(targets.table(found))
         chart.draw(found, results_dir / CHART)
-    if len({repr([results.conditions[key] for key in ("code", "conf")]) for results in found.values()}) > 1:
-        parts.append(
-            "Not all scenarios ran with the same code and settings. `make bench` brings them up to date."
-        )
-    text = "\n\n".join(filter(None, parts))
+    text = "\n\n".join(filter(None, [*parts, _warning_if_mixed(found)]))
     (results_dir / "tables.md").write_text(text + "\n")
-    if docs_dir:
-        # A part of the suite would leave out cases, perhaps those that lose.
-        if missing := [name for name in _SUITE if name not in found]:
-            raise SystemExit(
-                f"The docs need more scenarios. Run `make bench SCENARIOS='{' '.join(missing)}'`."
-            )
-        for page in PAGES:
-            _replace_tables(docs_dir / page, made)
-        shutil.copy(results_dir / CHART, docs_dir)
     return text
+
+
+def to_docs(results_dir: Path, published_dir: Path, docs_dir: Path) -> None:
+    """Add the complete scenarios to the published ones, and rewrite the docs' tables and chart from those.
+
+    So the suite can be measured in parts, and each figure in the docs has its runs in the repository.
+    """
+    published_dir.mkdir(exist_ok=True)
+    for results in _complete(results_dir).values():
+        shutil.copy(results.file, published_dir)
+    found = _complete(published_dir)
+    # A part of the suite would leave out cases, perhaps those that lose.
+    if missing := [name for name in _SUITE if name not in found]:
+        raise SystemExit(
+            f"The runs are in {published_dir}, but the docs need more scenarios. "
+            f"Run `make bench SCENARIOS='{' '.join(missing)}'`."
+        )
+    made = _tables(found, results_dir)
+    for page in PAGES:
+        _replace_tables(docs_dir / page, made)
+    chart.draw(found, docs_dir / CHART)
+    if warning := _warning_if_mixed(found):
+        harness.note(warning)
+
+
+def _complete(folder: Path) -> tables.Found:
+    return {name: results for name in _SUITE if (results := Results(folder, name)).complete}
+
+
+def _tables(found: tables.Found, results_dir: Path) -> dict[str, str]:
+    made = {name: table(found) for name, table in _TABLES.items()} if found else {}
+    predicted = prediction_table.table(results_dir)
+    return made | ({prediction.NAME: predicted} if predicted else {})
+
+
+def _warning_if_mixed(found: tables.Found) -> str:
+    if len({repr([results.conditions[key] for key in ("code", "conf")]) for results in found.values()}) < 2:
+        return ""
+    return "Not all scenarios ran with the same code and settings. `make bench` brings them up to date."
 
 
 def _replace_tables(page: Path, made: Mapping[str, str]) -> None:

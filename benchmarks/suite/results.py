@@ -130,18 +130,18 @@ def noise(ratios: list[float]) -> float | None:
 
 class Results:
     def __init__(self, folder: Path, scenario: str) -> None:
-        self._file = folder / f"{scenario}.json"
+        self.file = folder / f"{scenario}.json"
         self.conditions: dict[str, object] = {}
         self.cases: dict[str, CaseResults] = {}
         #: Whether every case has all its rounds.
         self.complete = False
-        if self._file.exists():
+        if self.file.exists():
             self._load()
 
     def continue_under(self, conditions: dict[str, object], *, fresh: bool) -> None:
         """Runs made under other conditions cannot be mixed with new ones, so they are set aside."""
-        if self._file.exists() and (fresh or conditions != self.conditions):
-            kept = self._file.replace(self._file.with_suffix(f".{self._file.stat().st_mtime_ns}.old"))
+        if self.file.exists() and (fresh or conditions != self.conditions):
+            kept = self.file.replace(self.file.with_suffix(f".{self.file.stat().st_mtime_ns}.old"))
             harness.note(f"Starting afresh; the earlier runs are in {kept}")
             self.cases, self.complete = {}, False
         self.conditions = conditions
@@ -164,19 +164,19 @@ class Results:
 
     def refuse_wrong_answers(self) -> None:
         if wrong := [name for name, case in self.cases.items() if not case.answers_agree]:
-            raise SystemExit(f"{', '.join(wrong)}: the answers differ. Each run's is in {self._file}.")
+            raise SystemExit(f"{', '.join(wrong)}: the answers differ. Each run's is in {self.file}.")
 
     def save(self, *, complete: bool) -> None:
         self.complete = complete
         cases = {name: asdict(case) for name, case in self.cases.items()}
         saved = {"version": VERSION, "conditions": self.conditions, "complete": complete, "cases": cases}
-        self._file.parent.mkdir(parents=True, exist_ok=True)
-        (draft := self._file.with_suffix(".tmp")).write_text(json.dumps(saved, indent=1))
-        draft.replace(self._file)
+        self.file.parent.mkdir(parents=True, exist_ok=True)
+        (draft := self.file.with_suffix(".tmp")).write_text(json.dumps(saved) + "\n")
+        draft.replace(self.file)
 
     def _load(self) -> None:
         try:
-            saved = json.loads(self._file.read_bytes())
+            saved = json.loads(self.file.read_bytes())
             if saved["version"] != VERSION:
                 raise ValueError(f"its version is {saved['version']}, not {VERSION}")
             self.conditions, self.complete = saved["conditions"], saved["complete"]
@@ -185,7 +185,7 @@ class Results:
                 self.cases[name] = CaseResults(case["bound_s"], rounds, case["group"], case["tuned"])
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise SystemExit(
-                f"{self._file}: cannot be read ({error}). Move it away to measure again."
+                f"{self.file}: cannot be read ({error}). Move it away to measure again."
             ) from None
 
 

@@ -135,7 +135,7 @@ def test_a_damaged_file_is_named(tmp_path, text):
         Results(tmp_path, "sort")
 
 
-def test_tables_and_chart_reach_the_docs(tmp_path):
+def test_tables_and_chart_reach_the_docs_once_all_scenarios_are_published(tmp_path):
     for name in runner.NAMES:
         results = opened(tmp_path, name)
         seconds = {
@@ -158,7 +158,14 @@ def test_tables_and_chart_reach_the_docs(tmp_path):
     )
     for name in publish.PAGES:
         (docs / name).write_text(marks)
-    printed = publish.write(tmp_path, docs)
+    printed = publish.report(tmp_path)
+    (later := tmp_path / "later").mkdir()
+    (tmp_path / "tpcds.json").rename(later / "tpcds.json")
+    with pytest.raises(SystemExit, match="SCENARIOS='tpcds'"):
+        publish.to_docs(tmp_path, tmp_path / "published", docs)
+    assert (docs / "benchmarks.md").read_text() == marks
+
+    publish.to_docs(later, tmp_path / "published", docs)
     page = (docs / "benchmarks.md").read_text()
     assert "stale" not in page and page.count("kept") == 3
     assert (
@@ -168,7 +175,3 @@ def test_tables_and_chart_reach_the_docs(tmp_path):
     assert "| Works above 1.05x by more than their noise | 0 | 1, **missed** |" in printed
     assert "| Cases with a rival ahead | 0 | 1, **missed** |" in printed and "missed" not in page
     assert (docs / publish.CHART).read_bytes().startswith(b"\x89PNG")
-
-    (tmp_path / "tpcds.json").unlink()
-    with pytest.raises(SystemExit, match="SCENARIOS='tpcds'"):
-        publish.write(tmp_path, docs)
