@@ -132,7 +132,7 @@ class _Judge:
         self, happened: Happened, outcomes: Records, faults: Records, whole_round: str
     ) -> None:
         replays = {one["number"]: _alone(one, faults) for one in outcomes}
-        for number in {one["number"] for one in outcomes if "answer" in one} - happened.attempts.keys():
+        for number in verdicts.unseen(outcomes, happened):
             self._fail("query with no tasks", "the event log does not say where it ran", replays[number])
         for number, attempts in happened.attempts.items():
             if number is None:

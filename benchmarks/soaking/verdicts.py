@@ -15,6 +15,8 @@ FULL_QUERIES, FULL_FAULTS = 10_000, 200
 #: Spark's pools and caches, as of generated code, are still filling before this many of a piece's queries.
 WARM_AFTER_QUERIES = 200
 _LEAST_SAMPLES = 4
+#: How an empty answer begins.
+_NO_ROWS = "0 rows"
 #: What each figure's median may grow by, from the first half of a piece's samples to the second.
 ALLOWED_GROWTH = {
     "driver heap, MB": 15,
@@ -54,6 +56,15 @@ def breaches(
 ) -> list[Attempt]:
     allowed = {host for site in sites for host in hosts[site]}
     return [attempt for attempt in attempts if attempt.host not in allowed]
+
+
+def unseen(outcomes: Iterable[Mapping[str, Any]], happened: Happened) -> set[int]:
+    """Return the queries that gave rows, but have no task in the event log.
+
+    Spark runs no task for a query that it can tell is empty, such as a table `except` itself.
+    """
+    with_rows = {one["number"] for one in outcomes if not one.get("answer", _NO_ROWS).startswith(_NO_ROWS)}
+    return with_rows - happened.attempts.keys()
 
 
 def overlap(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:

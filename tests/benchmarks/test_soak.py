@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 import soak
 from soaking import faults, sql, verdicts
+from soaking.answers import summed_up
 from soaking.growing_file import GrowingFile
 from soaking.plugin_record import PLANNED, REWRITES, Tally
 from soaking.progress import Failure, Piece, Progress
@@ -131,6 +132,9 @@ def test_a_breach_is_found_in_the_event_log(tmp_path):
     assert verdicts.breaches(happened.attempts[12], ["a"], {"a": ["near"]}) == [Attempt(4, "far")]
     assert happened.attempts[None] == [Attempt(5, "far")]
     assert happened.speculations_s == [5]
+    answers = {12: ["row"], 13: ["row"] * 10, 14: []}
+    outcomes = [{"number": number, "answer": summed_up(rows)} for number, rows in answers.items()]
+    assert verdicts.unseen([*outcomes, {"number": 15, "error": "failed"}], happened) == {13}
 
 
 def test_half_a_line_waits_for_its_end(tmp_path):
