@@ -134,7 +134,7 @@ class _Gatherer:
             busiest, busy_s = record["prediction"]["bottleneck"], record["prediction"]["bottleneck_seconds"]
             if busy_s:
                 stage.bottleneck = (
-                    f"Its bottleneck is {busiest}, which needs about {format_seconds(number(busy_s))}."
+                    f"Its bottleneck is {busiest}, with about {format_seconds(number(busy_s))} of work."
                 )
 
     def _on_outcome(self, record: Record) -> None:

@@ -56,6 +56,8 @@ def verdict(stages: Sequence[StageAccount], *, observing: bool) -> str:
     predicted_s = predicted_saving(stages).seconds
     if abs(predicted_s) >= NOTICEABLE_S and abs(total.seconds - predicted_s) > abs(predicted_s) / 2:
         sentences.append(f"The plans had predicted {_in_words(Estimate(predicted_s))[0]}.")
+    if is_loss:
+        sentences.append("Spark alone may have been as slow: only a run without the plugin can tell.")
     return " ".join(sentences)
 
 

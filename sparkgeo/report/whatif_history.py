@@ -36,7 +36,7 @@ def summary(history: History) -> list[str]:
             + (f", and save {format_cost(total.saved_cost)}." if total.cost else "."),
             f"With objective=time their stages would take about {format_seconds(total.saved_s)} less."
             if total.saved_s
-            else "With objective=time there is nothing to gain.",
+            else "With objective=time there is no clear gain.",
         ]
         if history.guessed:
             sentences.append(guess_behind(history.guessed))
@@ -46,6 +46,9 @@ def summary(history: History) -> list[str]:
         "Logs that are incomplete": sum(not one.is_complete for one in history.applications),
         "Logs with hosts that are in no site, whose traffic is left out": sum(
             one.has_hosts_in_no_site for one in history.applications
+        ),
+        "Runs that already had the plugin, whose savings may already have been made": sum(
+            one.had_plugin for one in history.applications
         ),
         "Files that could not be read": len(history.unreadable),
     }

@@ -63,6 +63,7 @@ class Application:
     totals: Totals
     is_complete: bool
     has_hosts_in_no_site: bool
+    had_plugin: bool
     verdict: str
 
     @property
@@ -189,5 +190,6 @@ def _summary(log: Path, topology: Topology) -> Application | Unreadable:
         totals,
         not run.gaps,
         strangers,
+        run.settings.has_plugin_in_force,
         " ".join(verdict(result)),
     )

@@ -88,6 +88,10 @@ class WhatIf:
         crossing = [row for row in self.rows if row.as_run.cross_site_bytes]
         return sorted(crossing, key=lambda row: -row.as_run.transfer_s)[:_TOP_STAGES]
 
+    @property
+    def least_clear_gain_s(self) -> float:
+        return MIN_GAIN * self.total(None).stage_s + _START_UP_S
+
     def gains(self) -> dict[Objective, bool]:
         before, cheap = self.total(None), self.total("cost")
         cheaper = cheap.cost < (1 - MIN_GAIN) * before.cost or (
@@ -95,6 +99,6 @@ class WhatIf:
         )
         matters = self.data_bytes >= NEGLIGIBLE_BYTES
         return {
-            "time": matters and self.saved_s("time") > MIN_GAIN * before.stage_s + _START_UP_S,
+            "time": matters and self.saved_s("time") > self.least_clear_gain_s,
             "cost": matters and cheaper,
         }

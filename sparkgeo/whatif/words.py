@@ -6,7 +6,7 @@ from sparkgeo.inputs.event_logs.settings import only_zone
 from sparkgeo.model.tasks import Objective
 from sparkgeo.model.units import format_seconds, format_size
 from sparkgeo.whatif.flows import KINDS
-from sparkgeo.whatif.result import NEGLIGIBLE_BYTES, OBJECTIVES, WhatIf
+from sparkgeo.whatif.result import MIN_GAIN, NEGLIGIBLE_BYTES, WhatIf
 
 _TOO_SLOW = 1.2
 #: Something simpler gains as much if it has this share of the saving.
@@ -21,11 +21,20 @@ def verdict(result: WhatIf) -> list[str]:
         result.gains(),
     )
     sentences = ["The log is incomplete, and these figures cover only what it has."] * bool(result.run.gaps)
+    if result.run.settings.has_plugin_in_force:
+        sentences.append(
+            "This run already had the plugin, so a saving shown here may already have been made. "
+            "`sparkgeo report` on its decision log says what the plugin did."
+        )
     if result.cluster.hosts_in_no_site and result.cluster.executor_sites < 2:
         return ["Nothing can be said: too few of the log's hosts are in the topology's sites.", *sentences]
     if not any(gains.values()):
         return [f"There is nothing to gain: {_why_nothing(result)}.", *sentences]
-    for_time, for_cost = (f"With objective={objective} there is nothing to gain." for objective in OBJECTIVES)
+    for_time = (
+        "With objective=time there is no clear gain: the stages would have to end over "
+        f"{format_seconds(result.least_clear_gain_s)} sooner."
+    )
+    for_cost = f"With objective=cost there is no clear gain: it would have to save over {MIN_GAIN:.0%}."
     if gains["time"]:
         for_time = (
             f"With objective=time, transfers would take about {format_seconds(fast.transfer_s)} "
@@ -35,7 +44,7 @@ def verdict(result: WhatIf) -> list[str]:
         for_cost = (
             f"With objective=cost, about {format_size(cheap.cross_site_bytes)} would cross sites in place of "
             f"{format_size(before.cross_site_bytes)}. "
-            "It uses fewer sites, so it may take longer unless other queries fill the rest."
+            "If it leaves sites idle, it may take longer."
         )
     return [for_time, for_cost, *_doubts(result), *sentences, *simpler_ways(result)]
 

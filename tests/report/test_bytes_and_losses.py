@@ -109,7 +109,8 @@ def test_a_stage_whose_forecasts_were_both_far_too_short_is_a_loss(log_of, tmp_p
     assert estimated["verdict"] == (
         "A loss of time: plans for 1 of 2 stages meant about 28 s more time, 1 MB more across sites, "
         "1.00 more cost than Spark's own placement. Stage 1 took longer than the estimate for Spark's "
-        "placement, by 28 s. The plans had predicted 4 s less time."
+        "placement, by 28 s. The plans had predicted 4 s less time. "
+        "Spark alone may have been as slow: only a run without the plugin can tell."
     )
     assert answer["stages"][1]["why"].startswith("Planned, at a loss: 28 s longer than")
     assert "A loss of time" in report(log) and "A loss of time" in (tmp_path / "page.html").read_text()

@@ -189,3 +189,23 @@ def test_google_clouds_host_names_have_their_zones(tmp_path):
     drafted = load_topology(tmp_path / "t.toml")
     assert drafted.network.sites == ("us-east1-b", "us-east1-c") and drafted.guessed == ("bandwidth",)
     assert drafted.site_of("w-9.us-east1-c.c.shop.internal") == 1
+
+
+@pytest.mark.parametrize(("mode", "runs"), [("enforce", 1), ("Observe", 0)])
+def test_a_run_that_had_the_plugin_is_named(tmp_path, mode, runs):
+    settings = {"spark.plugins": "other.Plugin, io.sparkgeo.SparkGeoPlugin", "spark.sparkgeo.mode": mode}
+    lines = (FIELD / "05-control.log").read_text().splitlines()
+    shutil.copy(FIELD / "05-control.log", tmp_path)
+    lines[1] = json.dumps({"Event": "SparkListenerEnvironmentUpdate", "Spark Properties": settings})
+    (log := tmp_path / "second.log").write_text("\n".join(lines))
+    assert whatif(log)["verdict"].count("This run already had the plugin") == runs
+    printed = " ".join(run("whatif", tmp_path, "--topology", FIELD / "two.toml").stdout.split())
+    assert (
+        printed.count("Runs that already had the plugin, whose savings may already have been made: 1.")
+        == runs
+    )
+
+
+def test_auto_is_no_topology_for_a_log():
+    refusal = run("whatif", FIELD / "05-control.log", "--topology", "auto", status=2)
+    assert "`sparkgeo topology init` drafts one" in " ".join(refusal.output.split())

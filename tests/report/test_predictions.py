@@ -99,3 +99,11 @@ def test_replicas_and_object_stores_change_what_a_scan_sends(tmp_path):
     in_one_site = TOPOLOGY.replace("a.hosts", 'a.paths = ["s3://testbed"], a.hosts')
     far = predict(tmp_path, "small-files", *in_store, topology=in_one_site)["as_run_bytes_by_kind"]["scans"]
     assert far == pytest.approx(182e6 * 2 / 3, rel=0.2)
+
+
+def test_a_gain_in_time_that_is_too_small_says_how_large_it_must_be(tmp_path):
+    answer = predict(tmp_path, "roll-up", topology=TOPOLOGY.replace("15 Mbit/s", "500 Mbit/s"))
+    assert not answer["objectives"]["time"]["gains"] and answer["objectives"]["cost"]["gains"]
+    assert answer["verdict"].startswith(
+        "With objective=time there is no clear gain: the stages would have to"
+    )

@@ -30,7 +30,7 @@ def test_measured_and_estimated_figures_are_apart(tmp_path):
     assert (answer["queries"][0]["seconds"], answer["queries"][0]["estimated"]) == (10, {"seconds": 9})
     assert (
         answer["stages"][1]["why"]
-        == "Planned. Its bottleneck is the link from a to b, which needs about 7 s."
+        == "Planned. Its bottleneck is the link from a to b, with about 7 s of work."
     )
     assert "Estimate: Plans for 1 of 2 stages meant about 3 s less time" in report(tmp_path, LOG)
 

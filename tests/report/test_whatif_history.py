@@ -101,5 +101,7 @@ def test_names_stay_text_in_the_page(surveyed, browser, tmp_path):
     ],
 )
 def test_which_runs_are_one_job(first, second, is_one_job):
-    jobs = {Application("", "", name, None, None, None, True, False, "").job for name in (first, second)}
+    jobs = {
+        Application("", "", name, None, None, None, True, False, False, "").job for name in (first, second)
+    }
     assert (len(jobs) == 1) == is_one_job

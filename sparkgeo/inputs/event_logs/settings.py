@@ -58,6 +58,11 @@ class LoggedSettings:
             return _DEFAULT_LOCALITY_WAIT_S
 
     @property
+    def has_plugin_in_force(self) -> bool:
+        observes = self.given.get("spark.sparkgeo.mode", "").strip().lower() == "observe"
+        return "io.sparkgeo.SparkGeoPlugin" in self.given.get("spark.plugins", "") and not observes
+
+    @property
     def other_shuffle(self) -> str | None:
         """What keeps shuffles in place of Spark's own files, if anything does."""
         manager, storage = (

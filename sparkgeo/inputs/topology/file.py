@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sparkgeo.inputs.text.nodes import Node
 from sparkgeo.inputs.topology.measurement_files import listed_patterns, read_figures
 from sparkgeo.inputs.topology.sites import read_sites
 from sparkgeo.model.arrays import FloatArray
+from sparkgeo.model.errors import InputError
 from sparkgeo.model.network import Network
 from sparkgeo.model.topology import Sites, Topology
 from sparkgeo.model.units import parse_bandwidth, parse_count, parse_price
@@ -56,6 +58,11 @@ class TopologyFile:
     """A file that is parsed once, for readers that want more than one thing of it. All raise InputError."""
 
     def __init__(self, path: FilePath) -> None:
+        if str(path).lower() == "auto" and not Path(path).exists():
+            raise InputError(
+                "auto: only a running application can find its own sites, so this needs a topology file. "
+                "`sparkgeo topology init` drafts one."
+            )
         self._root = read_document(path, MAX_TOPOLOGY_BYTES)
         check_version(self._root)
         self._fields = self._root.fields(TOPOLOGY_KEYS)

@@ -84,7 +84,7 @@ public final class Counters {
   public String summary() {
     return String.format(
         Locale.ROOT,
-        "%d of %d tasks planned, %d of those on plan; %.1f MB across sites, costing %.3g; %d fallbacks to Spark;"
+        "%d of %d tasks planned, %d of those on plan; %.1f MB across sites, costing %.6f; %d fallbacks to Spark;"
             + " %d engine failures.%s",
         tasksPlanned.getCount(), tasks.getCount(), tasksOnPlan.getCount(), crossSiteBytes.getCount() / 1e6,
         cost.sum(), fallbacks.getCount(), engineFailures.getCount(), savings.losses());
