@@ -72,9 +72,10 @@ def test_a_decision_log(release, caplog):
     log = release / "decisions.jsonl"
     then, now = as_read(release, "decisions"), as_json("report", log)
     assert not caplog.records
-    # A saving is now set against a stage's measured time. What it used to be has a key of its own.
     for old in (then, *then["stages"]):
-        old["estimated"]["predicted_saving"] = old["estimated"].pop("saving")
+        if release.name == "0.1.0":
+            # A saving is now set against a stage's measured time. What it used to be has a key of its own.
+            old["estimated"]["predicted_saving"] = old["estimated"].pop("saving")
         old["estimated"].pop("verdict", None)
         old.pop("why", None)
     assert_holds(now, then)
