@@ -6,6 +6,7 @@ import re
 import join_queries
 import pytest
 from join_queries import FEW, PATIENT, SHUFFLED, to_aggregate, to_broadcast, to_filter, to_split
+from released_records import missing_keys
 
 pytestmark = pytest.mark.spark
 ANSI = {"spark.sql.ansi.enabled": "true"}
@@ -183,6 +184,7 @@ def test_the_report_has_each_way_and_what_was_measured(twins, tmp_path):
     assert len(stages) == 4, "the sample, the filter's parts, the filtering and the join"
     assert join["cross_site_bytes"] == sum(one["cross_site_bytes"] for one in stages)
     assert stages[-1]["shuffle_read_bytes"] < sparks / 5
+    assert missing_keys(twins.rig.records(), of_rewrites=True) == set()
     assert re.search(rf"{number} +filter .* [\d.]+ kB .* [\d.]+ kB", text), text
     assert "filter (chosen)" in (tmp_path / "page.html").read_text()
 

@@ -1,10 +1,8 @@
 """Tasks run where the engine planned them, by Spark's own account."""
 
-import json
-from pathlib import Path
-
 import pytest
 from jobs import ROWS
+from released_records import missing_keys
 from rig import wait_for
 
 pytestmark = [pytest.mark.spark, pytest.mark.quick]
@@ -68,17 +66,7 @@ def test_the_log_has_a_version_and_each_decision_whole(rig):
 
 
 def test_records_have_every_key_that_a_release_wrote(rig):
-    def keys(records):
-        return {
-            (record["type"], key, inner)
-            for record in records
-            for key, value in record.items()
-            for inner in [None, *(value if key in ("inputs", "prediction", "otherwise") else ())]
-        }
-
     rig.run("frame_shuffle")
     rig.run("tiny_query")
     wait_for(lambda: any(record["type"] == "query" for record in rig.records()), "a query's record")
-    logs = (Path(__file__).parents[1] / "releases").glob("*/decisions.jsonl")
-    released = keys(json.loads(line) for log in logs for line in log.read_text().splitlines())
-    assert released - keys(rig.records()) == set()
+    assert missing_keys(rig.records(), of_rewrites=False) == set()
