@@ -58,4 +58,7 @@ def _write() -> None:
 
 
 if __name__ == "__main__":
-    (_load_classes if sys.argv[1:] else _write)()
+    if sys.argv[1:]:
+        _load_classes()
+    else:
+        _write()

@@ -63,7 +63,8 @@ def unseen(outcomes: Iterable[Mapping[str, Any]], happened: Happened) -> set[int
 
     Spark runs no task for a query that it can tell is empty, such as a table `except` itself.
     """
-    with_rows = {one["number"] for one in outcomes if not one.get("answer", _NO_ROWS).startswith(_NO_ROWS)}
+    answers = {one["number"]: one["answer"] for one in outcomes if "answer" in one}
+    with_rows = {number for number, answer in answers.items() if not answer.startswith(_NO_ROWS)}
     return with_rows - happened.attempts.keys()
 
 
