@@ -9,10 +9,10 @@ from suite.results import Run
 from suite.tuned import LOCALITY_WAIT, Trial, Tuned
 
 _BLOOM = "spark.sql.optimizer.runtime.bloomFilter."
-_LONG_WAIT = {LOCALITY_WAIT: "60s"}
+_NO_WAIT, _LONG_WAIT = {LOCALITY_WAIT: "0s"}, {LOCALITY_WAIT: "60s"}
 _CODEC = {"zstd": Tuned({"spark.io.compression.codec": "zstd"})}
 _AT_RUN_TIME = {
-    "no locality wait": Tuned({LOCALITY_WAIT: "0s"}),
+    "no locality wait": Tuned(_NO_WAIT),
     "a long locality wait": Tuned(_LONG_WAIT),
     # Small tasks are for reading at the data, which takes the wait too.
     "small scan tasks": Tuned({"spark.sql.files.maxPartitionBytes": "4m", **_LONG_WAIT}),
@@ -33,9 +33,13 @@ _LONGEST_REPEATED_S = 30
 
 
 def changes(zones: Sequence[str], *, has_joins: bool) -> dict[str, Tuned]:
-    """Those that need a new application come first, so that the others share one."""
-    in_one_zone = {f"all in {zone}": Tuned(zone=zone) for zone in zones}
-    return _CODEC | in_one_zone | _AT_RUN_TIME | (_FOR_JOINS if has_joins else {})
+    """The codec needs a new application, so it comes first and the others share that one.
+
+    One zone comes last. It can beat untuned zones, and once kept it would hide what reading at the data
+    gains. Its tasks have no executor at the other zones' data to wait for.
+    """
+    in_one_zone = {f"all in {zone}": Tuned(_NO_WAIT, zone) for zone in zones}
+    return _CODEC | _AT_RUN_TIME | (_FOR_JOINS if has_joins else {}) | in_one_zone
 
 
 def search(

@@ -91,6 +91,16 @@ def test_tuning_keeps_what_helps_the_objective_twice(tmp_path, objective, kept):
     assert Findings(tmp_path / "tuned.json").best == {"sort": best}
 
 
+@pytest.mark.parametrize(("one_zone_bytes", "zone", "wait"), [(80e6, None, "60s"), (10e6, "a", "0s")])
+def test_one_zone_must_beat_the_tuned_zones_and_waits_for_no_other(one_zone_bytes, zone, wait):
+    def measure(tuned):
+        reads_at_data = "spark.sql.files.maxPartitionBytes" in tuned.conf
+        return Run(10.0, one_zone_bytes if tuned.zone else 30e6 if reads_at_data else 100e6, "same")
+
+    best, _ = tuning.search(measure, tuning.changes(["a"], has_joins=True), "cost")
+    assert (best.zone, best.conf["spark.locality.wait"]) == (zone, wait)
+
+
 def test_only_some_settings_need_a_new_application():
     tuned = Tuned(
         {"spark.io.compression.codec": "zstd", "spark.locality.wait": "0s", "spark.sql.a": "1"}, "b"
