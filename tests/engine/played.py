@@ -42,9 +42,10 @@ class Engine:
     def counts(self):
         return [len(tasks) for tasks in self.plan]
 
-    def submit_scan(self, sites, size_bytes, sample=None, hosts=(), now_s=0):
+    def submit_scan(self, sites, size_bytes, sample=None, hosts=(), now_s=0, shuffle=None):
         """Task n reads a Parquet split at `sites[n]`, or on `hosts` if that is None."""
         stage, described = submission_events(np.full((len(sites), 3), 1.0))
+        stage = replace(stage, facts=replace(stage.facts, shuffle=shuffle))
         holders = [([site], []) for site in range(3)] + [([], list(hosts))]
         origins = [Origin("file", *holder, {}, "x://y", 0) for holder in holders]
         places = [3 if site is None else site for site in sites]

@@ -12,7 +12,14 @@ from played import Engine, ended, started
 from suite.shim_events import STAGE, submission_events
 
 from sparkgeo import load_topology
-from sparkgeo.engine.protocol.events import Broadcasts, ExecutorRemoved, StageEnd, TaskOrphaned, Unusable
+from sparkgeo.engine.protocol.events import (
+    Broadcasts,
+    ExecutorRemoved,
+    Samples,
+    StageEnd,
+    TaskOrphaned,
+    Unusable,
+)
 from sparkgeo.engine.protocol.facts import Sample
 from sparkgeo.engine.state.scheduling import scheduling_of
 from sparkgeo.inputs.topology.host_names import HostNames
@@ -61,6 +68,16 @@ def test_a_run_that_skipped_nearly_all_does_not_send_the_next_one_away_from_its_
     engine.submit_scan([0] * 12, SPLIT_BYTES, WHOLE_ROWS, now_s=100)
     assert engine.last("decision")["inputs"]["bytes_by_site"] == [120_000, 0, 0]
     assert engine.plan is None or engine.counts() == [12, 0, 0]
+
+
+@pytest.mark.parametrize("footer_is_late", [False, True])
+def test_a_subquerys_scan_of_one_column_stays_at_its_data_for_the_least_cost(footer_is_late):
+    """Its stage is not in the query's graph, so nothing says how much it writes."""
+    one_column = Sample(ROWS, SPLIT_BYTES, SPLIT_BYTES // 20)
+    engine = Engine(1e8, objective="cost")
+    engine.submit_scan([0, 1, 2] * 4, SPLIT_BYTES, None if footer_is_late else one_column, shuffle=7)
+    engine.tell(5, Samples(STAGE, [one_column]))
+    assert engine.plan is None or engine.counts() == [4, 4, 4]
 
 
 @pytest.mark.parametrize(("computed_s", "leaves"), [(3, False), (60, True)])

@@ -11,7 +11,7 @@ from sparkgeo.engine.protocol.events import Input
 from sparkgeo.engine.state.cluster import Cluster
 from sparkgeo.engine.state.query_graph import cut_into_stages, find_stage
 from sparkgeo.engine.state.stage import Expectations, Stage
-from sparkgeo.placement.data import Output
+from sparkgeo.placement.data import Output, StageInput
 from sparkgeo.placement.query.graph import StageNode
 
 #: A stage aims this far inside its time, since predictions err both ways.
@@ -26,7 +26,8 @@ def estimate(stage: Stage, event: Input, scans: ScanSizes, cluster: Cluster) -> 
     node = find_stage(graph, facts.shuffle, event.input.shuffles)
     if node is None:
         key = hashlib.sha256(ascii((facts.name, event.input.lineage_hash)).encode()).hexdigest()[:20]
-        node = StageNode(key, facts.shuffle, to_driver=stage.is_result, growth=float(not stage.is_result))
+        growth = 0.0 if stage.is_result else _growth_without_plan(scans.listed)
+        node = StageNode(key, facts.shuffle, to_driver=stage.is_result, growth=growth)
         graph = [node]
 
     past, listed = cluster.history.of(node.key), scans.listed
@@ -56,6 +57,15 @@ def learn(stage: Stage, expected: Expectations, cluster: Cluster) -> None:
     ).tolist()
     past.stored_bytes = {site: size for site, size in zip(sites, stored_bytes, strict=True) if size}
     past.output_bytes = float(done.written_bytes.sum())
+
+
+def _growth_without_plan(listed: StageInput) -> float:
+    """A stage that is not in the graph, such as a subquery's, is taken to write as much as it reads.
+
+    Files at a site do not count. It may read one column of them and write one row, and a guess of their
+    whole size would draw the scan away from its data.
+    """
+    return max(0.0, 1 - float(listed.file_bytes.sum()) / max(listed.total_bytes, 1))
 
 
 def _due_s(stage: Stage, past_tail_s: float | None, now_s: float) -> float:
