@@ -3,13 +3,18 @@ package io.sparkgeo.internals.scheduler;
 import io.sparkgeo.internals.residency.AllowedSites;
 import io.sparkgeo.internals.residency.JobRules;
 import io.sparkgeo.internals.sql.SqlExecutions;
+import java.util.Arrays;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Properties;
 import org.apache.spark.SparkContext;
 
 /** What is known of a SQL query before its stages are submitted. Its fields go to the engine as they are. */
 public final class QueryFacts {
+  private static final List<String> NAMING_PROPERTIES =
+      Arrays.asList(SqlExecutions.ID_PROPERTY, "spark.sql.execution.root.id", "spark.jobGroup.id");
+
   /** The local properties that name it or set its policy. */
   public final Map<String, String> properties;
   /** Null if its tasks may run anywhere. */
@@ -30,7 +35,7 @@ public final class QueryFacts {
   static Map<String, String> propertiesIn(Properties local) {
     Map<String, String> properties = new HashMap<>();
     for (String key : local.stringPropertyNames()) {
-      if (key.contains("sparkgeo.") || key.matches("spark\\.(sql\\.execution(\\.root)?|jobGroup)\\.id")) {
+      if (key.contains("sparkgeo.") || NAMING_PROPERTIES.contains(key)) {
         properties.put(key, local.getProperty(key));
       }
     }
