@@ -262,7 +262,7 @@ public final class Coordinator implements StageObserver, EngineUser {
   private void withStage(String id, Consumer<LiveStage> action) {
     synchronized (lock) {
       LiveStage stage = stages.get(id);
-      if (stage != null) {
+      if (stage != null && !stage.manager.isZombie()) {
         action.accept(stage);
       }
     }
