@@ -42,7 +42,7 @@ def demo(
     Exit status: 0 the answers agree, 1 they differ, 2 bad input, 3 Spark or the testbed failed.
     """
     from sparkgeo.testbed import LocalTestbed, Testbed, TestbedError, unavailable_reason
-    from sparkgeo.testbed.demo import BANDWIDTH_SCALE, QUERY, SALES_SHARE, run_demo, six_regions, steps
+    from sparkgeo.testbed.demo import BANDWIDTH_SCALE, QUERY, run_demo, sales_bytes, six_regions, steps
 
     size_bytes = _read_size(size)
     topology = six_regions(sites)
@@ -76,7 +76,7 @@ def demo(
         print_line(f"Sort of {format_size(size_bytes)} spread over {sites} regions")
         _print_sorts(outcome.sorts, shaped=not unshaped)
         click.echo()
-        print_line(f"SQL on about {format_size(SALES_SHARE * size_bytes)} of small files: {QUERY}")
+        print_line(f"SQL on about {format_size(sales_bytes(size_bytes))} of small files: {QUERY}")
         _print_query(*outcome.query)
         click.echo()
         print_line("The answers DIFFER: {}, {}".format(*differing[0]) if differing else "The answers agree.")

@@ -21,7 +21,9 @@ SHARES = (5, 2, 2, 1, 1, 1)
 REDUCERS = 48
 QUERY = "select product, sum(amount) from sales group by product"
 #: The query's table is this share of the sort's. Stock Spark pulls most of it over the slowest links.
-SALES_SHARE = 0.2
+_SALES_SHARE = 0.2
+#: A query's code and settings are about 0.3 MB for each site that runs it, and would hide a smaller saving.
+_LEAST_SALES_BYTES = 6e6
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,10 @@ def six_regions(count: int = len(SHARES)) -> Topology:
     return Topology(whole.sites[:count], network, driver=0)
 
 
+def sales_bytes(sort_bytes: float) -> float:
+    return max(_SALES_SHARE * sort_bytes, _LEAST_SALES_BYTES)
+
+
 def write_inputs(testbed: BaseTestbed, size_bytes: float) -> tuple[str, str]:
     """Write a small table to warm up on and the table to sort, both spread by SHARES. Return their URIs."""
     spread = dict(zip(testbed.topology.network.sites, SHARES, strict=False))
@@ -120,7 +126,7 @@ def run_demo(testbed: BaseTestbed, size_bytes: float, announce: Callable[[str], 
     queries: dict[bool, QueryRun] = {}
     with testbed:
         warm_up, table = write_inputs(testbed, size_bytes)
-        sales = write_sales_input(testbed.storage, "sales", SALES_SHARE * size_bytes, network.sites)
+        sales = write_sales_input(testbed.storage, "sales", sales_bytes(size_bytes), network.sites)
         for plugin, arm in ((False, "Stock Spark"), (True, "With sparkgeo")):
             announce(f"{arm}: starting")
             with testbed.application(plugin=plugin) as application:

@@ -38,7 +38,9 @@ def small_demo(*arguments, runs):
 def test_on_shaped_links(namespaces_work):
     document = small_demo(runs=2)
     assert document["shaped"]
-    assert document["query"]["plugin"]["cross_site_bytes"] < document["query"]["stock"]["cross_site_bytes"]
+    # Half of the table's 6 MB is at each site, and Spark's tasks mix the files of both.
+    query = document["query"]
+    assert query["plugin"]["cross_site_bytes"] < 0.6e6 < 1e6 < query["stock"]["cross_site_bytes"]
     assert document["stock"]["cost"] == pytest.approx(0.02 * document["stock"]["cross_site_bytes"] / 1e9)
 
 
