@@ -15,7 +15,7 @@ MIN_GAIN = 0.05
 #: Fewer bytes than this, not counting the stages' code, are not worth a plugin.
 NEGLIGIBLE_BYTES = 1e6
 #: What the plugin adds to an application's start.
-_START_UP_S = 0.8
+_START_UP_S = 0.5
 _TOP_STAGES = 10
 
 
