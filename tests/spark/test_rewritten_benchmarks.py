@@ -1,6 +1,7 @@
 """All 99 TPC-DS and 22 TPC-H queries are rewritten, and return the rows of a Spark without the plugin."""
 
 import json
+import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from twins import CONF, Compared, run_labelled, start_plugin
 pytestmark = [pytest.mark.spark, pytest.mark.one_spark, pytest.mark.timeout(1500)]
 #: The order of rows that tie could show: in the ROWS frames of one, and in the LIMIT of the other.
 UNSAFE_TPCDS = {51, 84}
+#: 3 runs only the queries whose number is a multiple of three.
+_TPCDS_STEP = int(os.environ.get("TPCDS_STEP", "1"))
 #: On so few rows, compiling a whole stage takes longer than running it.
 _QUICK_ALONE = {"spark.master": "local[2]", "spark.sql.codegen.wholeStage": "false"}
 
@@ -66,4 +69,6 @@ def test_tpcds(plugin):
     tables = tpcds_workload.write_tables(plugin.testbed.storage, 0.05, SITES, files_per_site=4, deal_all=True)
     texts = tpcds_workload.texts()
     assert list(texts) == list(range(1, 100))
-    check(compare(plugin, tables, texts, {}), 5, 10, UNSAFE_TPCDS)
+    chosen = {number: text for number, text in texts.items() if number % _TPCDS_STEP == 0}
+    found = compare(plugin, tables, chosen, {})
+    check(found, 5 // _TPCDS_STEP, 10 // _TPCDS_STEP, UNSAFE_TPCDS & set(chosen))
