@@ -51,8 +51,8 @@ class Listener:
                 self._reviews.cluster_changed()
             case events.Fetches():
                 fetches = [(one.source, one.target, one.size_bytes, one.awaited_s) for one in event.links]
-                shared = cluster.links_with_remote_scans()
-                self._on_new_rates(cluster.link_rates.observe(fetches, shared, event.time_s))
+                asked_bytes, shared = cluster.running_shuffle_bytes(), cluster.links_with_remote_scans()
+                self._on_new_rates(cluster.link_rates.observe(fetches, asked_bytes, shared, event.time_s))
             case events.QueryStart():
                 cluster.queries.begin(event.query, event.time_s)
             case events.QueryEnd():

@@ -10,8 +10,9 @@ NO_CAP = np.full(3, np.inf)
 NETWORK = Network(("a", "b", "c"), np.where(np.eye(3), np.inf, 100.0), np.zeros((3, 3)), NO_CAP, NO_CAP)
 
 
-def feed(rates, *fetches, shared=(), periods=5):
-    return [link for second in range(periods) for link in rates.observe(fetches, shared, second)]
+def feed(rates, *fetches, asked_bytes=1000, shared=(), periods=5):
+    asked = np.full((3, 3), asked_bytes)
+    return [link for second in range(periods) for link in rates.observe(fetches, asked, shared, second)]
 
 
 def test_a_slow_link_is_learnt_and_unlearnt():
@@ -24,8 +25,15 @@ def test_a_slow_link_is_learnt_and_unlearnt():
 
 def test_a_faster_link_is_learnt_too():
     rates = LinkRates(NETWORK)
-    feed(rates, (0, 1, 400, 1))
+    feed(rates, (0, 1, 400, 1), asked_bytes=1)
     assert rates.learnt == {(0, 1): 400}
+    assert feed(rates, (0, 1, 150, 1), asked_bytes=1) == []
+
+
+def test_samples_count_that_arrive_just_after_their_tasks_have_ended():
+    rates = LinkRates(NETWORK)
+    feed(rates, (0, 1, 20, 1), periods=1)
+    assert feed(rates, (0, 1, 20, 1), asked_bytes=0, periods=2) == [(0, 1)]
 
 
 @pytest.mark.parametrize(
@@ -33,6 +41,7 @@ def test_a_faster_link_is_learnt_too():
     [
         pytest.param([(0, 1, 60, 0.6)], {}, id="idle for part of the time"),
         pytest.param([(0, 1, 1, 0.2)], {}, id="short fetches, bound by latency"),
+        pytest.param([(0, 1, 20, 1)], {"asked_bytes": 2}, id="short fetches, one after another"),
         pytest.param([(0, 1, 20, 1)], {"periods": 2}, id="a hiccup"),
         pytest.param([(0, 1, 20, 1)], {"shared": {(0, 1)}}, id="shared with a scan"),
         pytest.param([(2, 0, 50, 1), (2, 1, 50, 1)], {}, id="a full uplink"),

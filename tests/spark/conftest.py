@@ -47,6 +47,8 @@ def rig(tmp_path_factory):
         conf = {
             "spark.locality.wait": "0",
             "spark.sql.adaptive.coalescePartitions.minPartitionSize": "100k",
+            # The tests rely on the topology's bandwidths, which nothing here enforces.
+            "spark.sparkgeo.linkRates": "topology",
             "spark.scheduler.mode": "FAIR",
             "spark.scheduler.allocation.file": (folder / "pools.xml").as_uri(),
         }

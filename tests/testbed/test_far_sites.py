@@ -10,14 +10,19 @@ from suite.networks import from_rates
 
 from sparkgeo import load_decision_log
 from sparkgeo.testbed import Testbed
+from sparkgeo.testbed.sort_input import write_sort_input
 
 pytestmark = [pytest.mark.spark, pytest.mark.one_spark]
 ROUND_TRIP_S = 0.2
 
 
-def test_a_merge_that_would_pay_nearby_is_not_tried_from_afar(namespaces_work, tmp_path):
+@pytest.fixture(autouse=True)
+def delays_work(namespaces_work):
     if not os.access("/dev/net/tun", os.W_OK):
         pytest.skip("this user cannot make tap devices")
+
+
+def test_a_merge_that_would_pay_nearby_is_not_tried_from_afar(tmp_path):
     topology = replace(from_rates("ab", np.full((2, 2), 2.5e5)), driver=0)
     with (
         Testbed(
@@ -31,3 +36,14 @@ def test_a_merge_that_would_pay_nearby_is_not_tried_from_afar(namespaces_work, t
     assert asked["round_trip_seconds"] >= ROUND_TRIP_S
     assert (asked["rewrite"], asked["action"]) == ("combine", "leave")
     assert "even if all keys repeat" in asked["reason"]
+
+
+def test_many_tiny_fetches_do_not_make_a_sound_link_look_slow(tmp_path):
+    topology = replace(from_rates("ab", np.full((2, 2), 2.5e6)), driver=0)
+    with (
+        Testbed(topology, round_trip_s=0.02, log_dir=tmp_path) as testbed,
+        testbed.application(plugin=True, conf={"spark.sparkgeo.minInput": "50 kB"}) as application,
+    ):
+        table = write_sort_input(testbed.storage, "rows", 4e6, dict.fromkeys("ab", 1))
+        application.call("sparkgeo.testbed.workloads:sort", table=table, reducers=600)
+    assert "the link from" not in (application.log_dir / "driver.log").read_text()

@@ -7,6 +7,7 @@ from statistics import median
 
 import numpy as np
 
+from sparkgeo.model.arrays import FloatArray
 from sparkgeo.model.network import Network
 
 Link = tuple[int, int]
@@ -15,6 +16,8 @@ Link = tuple[int, int]
 _LEAST_BUSY_S = 0.5
 _SAMPLES = 5
 _LEAST_SAMPLES = 3
+#: A sample arrives up to two periods late, when the tasks that it saw may have ended.
+_RECENT_PERIODS = 3
 #: The topology's figure stands unless the fetches differ from it by this factor; a learnt one, by the next.
 _DOUBT_FACTOR = 1.6
 _REVISE_FACTOR = 1.25
@@ -35,6 +38,7 @@ class LinkRates:
         self.stated = stated
         self.learnt: dict[Link, float] = {}
         self._evidence: dict[Link, _Evidence] = defaultdict(lambda: _Evidence(deque(maxlen=_SAMPLES)))
+        self._recently_asked_bytes: deque[FloatArray] = deque(maxlen=_RECENT_PERIODS)
 
     def network(self) -> Network:
         bytes_per_s = self.stated.bytes_per_s.copy()
@@ -51,13 +55,20 @@ class LinkRates:
         self.stated = stated
 
     def observe(
-        self, fetches: Sequence[tuple[int, int, float, float]], shared: Collection[Link], now_s: float
+        self,
+        fetches: Sequence[tuple[int, int, float, float]],
+        asked_bytes: FloatArray,
+        shared: Collection[Link],
+        now_s: float,
     ) -> list[Link]:
         """Take one period's (from, to, bytes, seconds awaited), and return the links whose rate has changed.
 
         Idle time is in no sample, so an idle link or a slow reader never lowers a rate. Nor does a link in
         `shared`, which also carries reads that the samples do not count, or one whose opposite is busy and
         far slower, since the requests for its data queue there.
+
+        `asked_bytes[from, to]` is what the running tasks fetch in all. If that soon arrives even at the rate
+        seen, the link was awaited in many short fetches, whose pace round trips set, not its bandwidth.
         """
         rates = np.zeros_like(self.stated.bytes_per_s)
         for source, target, size_bytes, seconds in fetches:
@@ -66,10 +77,13 @@ class LinkRates:
             rates.sum(axis=0) > _CAPPED_SHARE * self.stated.downlink_bytes_per_s
         )
         starved = (rates.T > 0) & (rates > _DOUBT_FACTOR * rates.T) & (rates < self.stated.bytes_per_s)
+        self._recently_asked_bytes.append(asked_bytes)
+        is_brief = np.max(self._recently_asked_bytes, axis=0) < rates * _LEAST_BUSY_S
+        misleading = capped | starved | (is_brief & (rates < self.network().bytes_per_s))
         changed = []
         for source, target, _, seconds in fetches:
             link = source, target
-            if seconds >= _LEAST_BUSY_S and not capped[link] and not starved[link] and link not in shared:
+            if seconds >= _LEAST_BUSY_S and not misleading[link] and link not in shared:
                 evidence = self._evidence[link]
                 evidence.bytes_per_s.append(float(rates[link]))
                 evidence.last_s = now_s

@@ -1,5 +1,7 @@
 """Everything that the listener keeps and reviews read."""
 
+import numpy as np
+
 from sparkgeo.engine.learn.history import History
 from sparkgeo.engine.learn.link_rates import Link, LinkRates
 from sparkgeo.engine.options import Goal
@@ -73,6 +75,15 @@ class Cluster:
             if not stage.expected.listed.has_copy[task, running.site]
             for source in stage.expected.listed.stored_bytes(task).nonzero()[0]
         }
+
+    def running_shuffle_bytes(self) -> FloatArray:
+        """[from, to] The map outputs that the running tasks read, where their input is known."""
+        total = np.zeros_like(self.network.bytes_per_s)
+        for stage in self.stages.values():
+            for (task, _), running in stage.running.items():
+                if stage.expected and running.site != NO_SITE:
+                    total[:, running.site] += stage.expected.listed.shuffle_bytes[task]
+        return total
 
     def slots_for(self, stage: Stage, now_s: float) -> IntArray:
         """Raises InputError if an executor that could run the stage is in no site."""
