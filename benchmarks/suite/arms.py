@@ -34,6 +34,10 @@ _SHORT_WARM_UP_S = 15
 _LEAST_FREE_KIB = 500_000
 
 
+class ShortOfMemory(SystemExit):
+    """Times would measure paging. Unless a caller frees memory, the suite stops."""
+
+
 class Arms:
     """sparkgeo, stock Spark and tuned Spark have an application each. It starts and warms up when needed.
 
@@ -168,10 +172,9 @@ class Arms:
 
 
 def _stop_if_short_of_memory() -> None:
-    """Times would then measure paging."""
     available = re.search(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())
     if available and int(available[1]) < _LEAST_FREE_KIB:
-        raise SystemExit("The machine is short of memory; the suite needs 24 GB. Run it again to resume.")
+        raise ShortOfMemory("The machine is short of memory. The suite needs 24 GB to itself.")
 
 
 def _application_of(arm: str) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 import harness
 
 from suite import prediction, start_up, tuning
-from suite.arms import FREE_LINKS, RIVAL_ARMS, Arms
+from suite.arms import FREE_LINKS, RIVAL_ARMS, Arms, ShortOfMemory
 from suite.cases import Case, Rounds, Work
 from suite.networks import PLUGIN_CONF, testbed_of
 from suite.results import TUNED, CaseResults, Results, Run, conditions
@@ -90,6 +90,27 @@ def fill(
         results.add_rounds(runs)
 
 
+def fill_within_memory(
+    results: Results,
+    case: str,
+    schedule: Schedule,
+    measure: Callable[[str, str], Run],
+    end_applications: Callable[[], None],
+) -> None:
+    """Applications grow as they run. Where memory runs short, all start afresh and repeat that round."""
+    rounds_at_restart = None
+    while True:
+        try:
+            return fill(results, [case], schedule, measure)
+        except ShortOfMemory:
+            rounds = len(results.cases[case].rounds)
+            if rounds == rounds_at_restart:
+                raise
+            rounds_at_restart = rounds
+            harness.note(f"{case}, round {rounds + 1}: memory is short, so the applications start afresh")
+            end_applications()
+
+
 def _open(name: str, request: Request, tuned: Mapping[str, str]) -> Results:
     results = Results(request.results_dir, name)
     results.continue_under(conditions(request.conf, tuned), fresh=request.fresh)
@@ -121,5 +142,5 @@ def _run_work(name: str, work: Work, arms: Arms, request: Request) -> None:
         fill(results, list(cases), request.schedule_of(work.cases[0]), measure, arms.close)
     else:
         for case in work.cases:
-            fill(results, [case.name], request.schedule_of(case), measure)
+            fill_within_memory(results, case.name, request.schedule_of(case), measure, arms.close)
     results.save(complete=True)

@@ -4,7 +4,7 @@ import functools
 
 import pytest
 from suite import publish, runner, tables, tuning
-from suite.arms import FREE_LINKS, RIVAL_ARMS
+from suite.arms import FREE_LINKS, RIVAL_ARMS, ShortOfMemory
 from suite.cases import Rounds
 from suite.results import FIRST, SPARKGEO, STOCK, TUNED, CaseResults, Results, Run
 from suite.scenarios import TPCH
@@ -47,6 +47,30 @@ def test_arms_take_turns_and_resume_after_the_last_whole_round(tmp_path):
         fill(opened(tmp_path), 3, 1, fail_after=3)
     assert fill(opened(tmp_path), 3, 1) == [FIRST, STOCK, STOCK, FIRST, SPARKGEO]
     assert fill(opened(tmp_path), 3, 1) == []
+
+
+def fill_with_room_for(runs, results):
+    since_restart = []
+
+    def measure(arm, _):
+        since_restart.append(arm)
+        if len(since_restart) > runs:
+            raise ShortOfMemory("short")
+        return Run(float(len(since_restart)), 1e6, "same")
+
+    runner.fill_within_memory(results, "sort", schedule(3), measure, since_restart.clear)
+
+
+def test_a_round_that_runs_short_of_memory_is_repeated_whole_in_new_applications(tmp_path):
+    fill_with_room_for(3, results := opened(tmp_path))
+    seconds = [sorted(run.seconds for run in runs.values()) for runs in results.cases["sort"].rounds]
+    assert seconds == [[1.0, 2.0]] * 3
+
+
+def test_the_suite_stops_if_new_applications_have_no_room_for_one_round(tmp_path):
+    with pytest.raises(ShortOfMemory):
+        fill_with_room_for(1, results := opened(tmp_path))
+    assert results.cases["sort"].rounds == []
 
 
 def test_tuned_spark_runs_beside_each_first_run():
