@@ -7,6 +7,8 @@ WORKERS ?= 2
 PYTEST_ARGS ?=
 PYTEST = -m pytest --numprocesses $(WORKERS) --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)
 QUICK = quick or not (spark or spark4 or slow)
+# The tests that `test-all` repeats on Spark 3.5, unless they are marked one_spark.
+REPEATED ?= spark
 
 JAR := sparkgeo/sparkgeo.jar
 # Folders are listed too, so that removing a source file rebuilds the jar.
@@ -40,7 +42,7 @@ test: $(JAR) $(VENV)/.archived
 
 test-all: test $(OTHER_VENV)/.archived
 	$(VENV)/bin/python $(PYTEST) -m "not ($(QUICK))"
-	$(OTHER_VENV)/bin/python $(PYTEST) -m "spark and not one_spark"
+	$(OTHER_VENV)/bin/python $(PYTEST) -m "spark and ($(REPEATED)) and not one_spark"
 
 test-spark: $(JAR) $(OTHER_VENV)/.archived
 	$(OTHER_VENV)/bin/python $(PYTEST) -m "spark$(if $(filter 4.%,$(SPARK)), or spark4)"

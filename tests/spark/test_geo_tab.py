@@ -14,7 +14,7 @@ from sparkgeo.inputs.decision_log import read_records
 from sparkgeo.report.gathering import gather
 from sparkgeo.report.stages import NOTICEABLE_S
 
-pytestmark = pytest.mark.spark
+pytestmark = [pytest.mark.spark, pytest.mark.in_ci]
 HOSTILE = '<img src=x onerror="window.hacked=1">'
 SINK = "spark.metrics.conf.*.sink.prometheusServlet"
 FILTER = """

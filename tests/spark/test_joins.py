@@ -8,7 +8,7 @@ import pytest
 from join_queries import FEW, PATIENT, SHUFFLED, to_aggregate, to_broadcast, to_filter, to_split
 from released_records import missing_keys
 
-pytestmark = pytest.mark.spark
+pytestmark = [pytest.mark.spark, pytest.mark.in_ci]
 ANSI = {"spark.sql.ansi.enabled": "true"}
 SKEWED = SHUFFLED | {
     "spark.sql.adaptive.skewJoin.skewedPartitionThresholdInBytes": "10k",

@@ -3,7 +3,7 @@
 import pytest
 from rig import SITES
 
-pytestmark = pytest.mark.spark
+pytestmark = [pytest.mark.spark, pytest.mark.in_ci]
 EVERYWHERE = pytest.approx(dict.fromkeys(SITES, 1 / 3), abs=0.001)
 
 

@@ -7,7 +7,7 @@ from standalone import MACHINES
 
 from sparkgeo.testbed import TestbedError
 
-pytestmark = pytest.mark.spark
+pytestmark = [pytest.mark.spark, pytest.mark.in_ci]
 TOTAL = sum(range(ROWS))
 
 

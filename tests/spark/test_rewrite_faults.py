@@ -8,7 +8,7 @@ from rewrite_fault_jobs import RIGHT, ROWS
 from rig import wait_for
 from standalone import MACHINES
 
-pytestmark = pytest.mark.spark
+pytestmark = [pytest.mark.spark, pytest.mark.in_ci]
 
 
 def run(cluster, function, **arguments):

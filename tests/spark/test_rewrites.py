@@ -8,7 +8,7 @@ import random_queries
 from rewrite_jobs import BY_WIDE
 from rig import SITES
 
-pytestmark = pytest.mark.spark
+pytestmark = [pytest.mark.spark, pytest.mark.in_ci]
 ALL_OF_PLANS = {"scans", "combine"}
 ROLL_UP = "select wide, sum(amount), avg(price) from facts group by wide"
 
