@@ -80,6 +80,15 @@ def test_the_file_keeps_only_the_latest_stages(tmp_path):
     assert run_sql(tmp_path / "h", "SELECT count(*), sum(key = 'old') FROM stages") == [(MOST_STAGES, 0)]
 
 
+def test_memory_keeps_only_the_stages_used_last():
+    history = History(None, pytest.fail)
+    history.of("used again").output_bytes = history.of("used once").output_bytes = 1
+    history.of("used again")
+    for number in range(MOST_STAGES - 1):
+        history.of(str(number))
+    assert [history.of(key).output_bytes for key in ("used again", "used once")] == [1, None]
+
+
 @pytest.mark.parametrize(
     ("statements", "complaint"),
     [
