@@ -81,6 +81,20 @@ def final_plan(spark, text, settings=None):
     return frame._jdf.queryExecution().executedPlan().toString().partition("== Initial Plan")[0]
 
 
+def table_bytes_before_its_thread_returns(spark):
+    """Return the shim's size of a broadcast table, and again as if its thread had only just announced it."""
+    jvm = spark._jvm
+    with _setting(spark, {"spark.sql.adaptive.enabled": "false"}):
+        frame = spark.sql("select /*+ broadcast(y) */ * from range(9) x join range(500) y on x.id = y.id")
+        frame.collect()
+    exchange = frame._jdf.queryExecution().executedPlan().child().right().child()
+    measure = jvm.io.sparkgeo.internals.graph.SqlGraph.broadcastBytes
+    settled_bytes = measure(exchange)
+    thread = jvm.io.sparkgeo.internals.Reflect.field(exchange.getClass(), "relationFuture")
+    thread.set(exchange, jvm.java.util.concurrent.CompletableFuture())
+    return settled_bytes, measure(exchange)
+
+
 def files_by_task(spark, uri, v2):
     """Return the answer, and the sites of each scan task's files, as the executed plan has them."""
     with _setting(spark, {"spark.sql.sources.useV1SourceList": "" if v2 else "parquet"}):

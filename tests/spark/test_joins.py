@@ -130,6 +130,11 @@ def test_a_table_is_shuffled_if_the_driver_is_too_far_away(twins):
     assert compared(twins, text, {}, "with_policy", allowed_sites=["b", "c"]).ways == ["shuffle"]
 
 
+def test_a_table_has_its_size_as_soon_as_the_query_goes_on(twins):
+    settled_bytes, early_bytes = twins.rig.call("rewrite_jobs:table_bytes_before_its_thread_returns")
+    assert early_bytes == settled_bytes > 0
+
+
 @pytest.mark.parametrize(
     ("text", "settings", "fails"),
     [

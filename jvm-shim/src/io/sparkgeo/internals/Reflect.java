@@ -94,13 +94,15 @@ public final class Reflect {
   }
 
   private static Field findField(Class<?> owner, String name) {
+    // A trait can bring a field of the same name as the class's own, and the order of fields is not defined.
+    Field found = null;
     for (Field field : owner.getDeclaredFields()) {
-      if (field.getName().equals(name) || field.getName().endsWith("$$" + name)) {
+      if (field.getName().equals(name) || (found == null && field.getName().endsWith("$$" + name))) {
         field.setAccessible(true);
-        return field;
+        found = field;
       }
     }
-    return null;
+    return found;
   }
 
   private static Method find(Class<?> type, String name, Object[] arguments) {

@@ -7,8 +7,6 @@ import java.util.Collections;
 import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.ExecutionException;
-import java.util.concurrent.Future;
 import org.apache.spark.ShuffleDependency;
 import org.apache.spark.SparkEnv;
 import org.apache.spark.broadcast.Broadcast;
@@ -16,6 +14,8 @@ import org.apache.spark.rdd.RDD;
 import org.apache.spark.storage.BlockStatus;
 import org.apache.spark.storage.BroadcastBlockId;
 import scala.Option;
+import scala.concurrent.Promise;
+import scala.util.Try;
 
 /**
  * A SQL execution's physical plan as it stands now; adaptive execution replaces it as stages end.
@@ -94,16 +94,13 @@ public final class SqlGraph {
 
   /** Sums its compressed pieces in the driver's store. The plan's own metric is its size in memory. */
   public static long broadcastBytes(Object exchange) throws ReflectiveOperationException {
-    Future<?> relation = (Future<?>) Reflect.field(exchange.getClass(), "relationFuture").get(exchange);
-    if (relation == null || !relation.isDone() || relation.isCancelled()) {
+    // Adaptive execution goes on once this promise is kept. The exchange's `relationFuture` is done only later.
+    Promise<?> promise = (Promise<?>) Reflect.field(exchange.getClass(), "promise").get(exchange);
+    Try<?> built = promise == null || !promise.isCompleted() ? null : promise.future().value().get();
+    if (built == null || built.isFailure()) {
       return 0;
     }
-    long id;
-    try {
-      id = ((Broadcast<?>) relation.get()).id();
-    } catch (ExecutionException | InterruptedException failed) {
-      return 0;
-    }
+    long id = ((Broadcast<?>) built.get()).id();
     long bytes = 0;
     for (int piece = 0; ; piece++) {
       Option<BlockStatus> stored =
