@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import re
 import statistics
 import sys
 from collections.abc import Sequence
@@ -64,8 +65,11 @@ def markdown_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str
     return "\n".join(f"| {' | '.join(row)} |" for row in [headers, ["---"] * len(headers), *rows])
 
 
-def machine() -> str:
-    return f"Spark {version('pyspark')}, {os.cpu_count()} cores"
+def machine(cpu_info: Path = Path("/proc/cpuinfo")) -> str:
+    """Runs resume only on a machine of the same description, so it names the processor where Linux does."""
+    text = cpu_info.read_text() if cpu_info.exists() else ""
+    model = re.search(r"^model name\s*: (.+)", text, re.MULTILINE)
+    return f"Spark {version('pyspark')}, {os.cpu_count()} cores" + (f" of {model[1]}" if model else "")
 
 
 def note(text: str) -> None:

@@ -2,6 +2,7 @@
 
 import functools
 
+import harness
 import pytest
 from suite import publish, runner, tables, tuning
 from suite.arms import FREE_LINKS, RIVAL_ARMS, ShortOfMemory
@@ -47,6 +48,14 @@ def test_arms_take_turns_and_resume_after_the_last_whole_round(tmp_path):
         fill(opened(tmp_path), 3, 1, fail_after=3)
     assert fill(opened(tmp_path), 3, 1) == [FIRST, STOCK, STOCK, FIRST, SPARKGEO]
     assert fill(opened(tmp_path), 3, 1) == []
+
+
+def test_a_machine_is_known_by_its_processor_where_linux_names_it(tmp_path):
+    unnamed = harness.machine(info := tmp_path / "cpuinfo")
+    info.write_text("processor\t: 0\nCPU part\t: 0xd0c\n")
+    assert harness.machine(info) == unnamed
+    info.write_text("model\t\t: 1\nmodel name\t: AMD EPYC\nstepping\t: 1\n")
+    assert harness.machine(info) == f"{unnamed} of AMD EPYC"
 
 
 def fill_with_room_for(runs, results):
