@@ -21,6 +21,7 @@ from suite.cases import Case, Work
 from suite.networks import testbed_of
 from suite.results import FIRST, STOCK, TUNED, Run
 from suite.scenarios import SCENARIOS
+from suite.schedule import in_turn
 from suite.tuned import LOCALITY_WAIT, Tuned
 
 from sparkgeo.testbed import Testbed
@@ -77,8 +78,7 @@ def measure(arms: Arms, case: Case, rounds: int) -> list[str]:
     """Return a cell for each of ARMS."""
     runs: dict[str, list[Run]] = {arm: [] for arm in ARMS}
     for number in range(rounds):
-        first = number % len(ARMS)
-        for arm in ARMS[first:] + ARMS[:first]:
+        for arm in in_turn(ARMS, number):
             runs[arm].append(arms.measure(arm, case, SPREADS))
             harness.note(f"{case.name}, round {number + 1}: {arm} took {runs[arm][-1].seconds:.1f} s")
     if len({run.answer for own in runs.values() for run in own}) > 1:

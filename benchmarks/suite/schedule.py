@@ -27,6 +27,10 @@ def next_round(
         ahead = [arm for arm in others if arm != FREE_LINKS and case.is_ahead(arm)]
         again = [arm for arm in ahead if len(case.runs(arm)) < most]
         return (STOCK, *beside, FIRST, SPARKGEO, *again) if again else ()
-    # Each arm has each place in turn, so that drift favours none.
-    turn = len(case.rounds) % len(arms)
+    return in_turn(arms, len(case.rounds))
+
+
+def in_turn(arms: tuple[str, ...], rounds_done: int) -> tuple[str, ...]:
+    """Each arm has each place in turn, so that drift favours none."""
+    turn = rounds_done % len(arms)
     return arms[turn:] + arms[:turn]
