@@ -214,7 +214,7 @@ class Rewriting:
         shares = np.bincount(self._cluster.ran_at(stage), minlength=self._cluster.nowhere) / stage.task_count
         scanned_rows = sum(self._run.value(node, ROWS) for node in own.scans)
         all_rows = max(scanned_rows, first_rows)
-        chain = broadcast.Chain(size_bytes * shares, size_bytes / all_rows, steps)
+        chain = broadcast.Chain(size_bytes * shares, size_bytes / all_rows, steps, stage.task_count)
         verdict = broadcast.choose_split(chain, conditions)
         if isinstance(verdict.change, broadcast.Split) and (chosen := verdict.chosen):
             # The plugin chooses by the size of the files. Only the rows that pass the filters then cross.

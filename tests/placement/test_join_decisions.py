@@ -164,8 +164,8 @@ def test_any_choice_is_allowed_beats_sparks_and_reads_each_map_once(seed):
     assert all((one.cuts[0], one.cuts[-1]) == (0, 40) for one in groups or [change])
 
 
-def chain(*steps, site_bytes=5e6):
-    return Chain(np.broadcast_to(site_bytes, 3).astype(float), 24, steps)
+def chain(*steps, site_bytes=5e6, task_count=3):
+    return Chain(np.broadcast_to(site_bytes, 3).astype(float), 24, steps, task_count)
 
 
 LARGE, SELECTIVE = Step(10e6, 1, 8, [], True), Step(1e3, 0.001, 0, [], True)
@@ -186,8 +186,16 @@ def test_rows_go_to_a_large_table_after_a_later_join_has_thinned_them_out(object
         (chain(LARGE, SELECTIVE, site_bytes=[15e6, 0, 0]), conditions()),
         (chain(LARGE, SELECTIVE), conditions(bytes_per_s=1e10)),
         (chain(LARGE, SELECTIVE), conditions(driver=None)),
+        (chain(LARGE, SELECTIVE, task_count=1), conditions()),
     ],
-    ids=["order is fixed", "a wrong guess is dear", "rows at the driver", "fast links", "driver in no site"],
+    ids=[
+        "order is fixed",
+        "a wrong guess is dear",
+        "rows at the driver",
+        "fast links",
+        "driver in no site",
+        "one task",
+    ],
 )
 def test_or_else_the_tables_go_to_the_rows(joins, given):
     assert isinstance(choose_split(joins, given).change, Declined)

@@ -115,6 +115,19 @@ def test_few_rows_go_to_a_large_table_after_the_joins_that_thin_them_out(twins, 
     assert (set(scan["ran_at"]), set(joined["ran_at"])) == ({"a", "b", "c"}, {"a"})
 
 
+@pytest.mark.parametrize(
+    "settings", once({}, {"spark.sparkgeo.objective": "cost"}, {"spark.sql.adaptive.enabled": "false"})
+)
+def test_a_stage_with_less_than_min_input_still_runs_at_its_large_table(twins, settings):
+    text = """select /*+ broadcast(y) */ y.* from (select /*+ repartition(1) */ id from range(7, 8, 1, 1)) x
+              join facts y on x.id = y.id"""
+    (query,) = {one["query"] for one in compared(twins, text, settings).rewrites}
+    records = [one for one in twins.rig.records() if one.get("query") == query]
+    (joined,) = (one for one in records if one["type"] == "outcome" and one["shuffle_read_bytes"])
+    assert joined["shuffle_read_bytes"] < 100
+    assert (set(joined["ran_at"]), joined["tasks_planned"]) == ({"a"}, 1)
+
+
 @pytest.mark.one_spark
 def test_a_null_aware_anti_join(twins):
     text = """select count(*), sum(day) from facts join labels on wide = code

@@ -58,7 +58,8 @@ def broadcast_joins(offer: BroadcastJoinsOffer, cluster: Cluster, conditions: Co
         )
         for one in offer.steps
     ]
-    verdict = broadcast.choose_split(broadcast.Chain(site_bytes, rows.row_bytes, steps), conditions)
+    chain = broadcast.Chain(site_bytes, rows.row_bytes, steps, rows.task_count)
+    verdict = broadcast.choose_split(chain, conditions)
     if isinstance(split := verdict.change, Declined):
         return _answer(None, split.reason, verdict)
     summary = "a table is shuffled, not broadcast" if split.partitions else "rows go to their large tables"

@@ -135,6 +135,8 @@ class JoinRows(Part):
     #: Each file or map output stands where a task would.
     parts: InputTable
     part_count: int
+    #: The tasks that read them. Files count as one each, since their tasks can be regrouped.
+    task_count: int
     read_share: float
     #: Whether they are files.
     is_stored: bool

@@ -38,6 +38,7 @@ class Chain:
     site_bytes: FloatArray
     row_bytes: float
     steps: Sequence[Step]
+    task_count: int
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,9 @@ def choose_split(chain: Chain, conditions: Conditions) -> Verdict[Split]:
         return Verdict(Declined("the driver's site is not known"), [], None)
     if not conditions.slots.any() or not chain.site_bytes.any():
         return Verdict(Declined("it has no executors or no rows"), [], None)
+    if conditions.slots[driver] and chain.task_count < np.count_nonzero(chain.site_bytes):
+        # So few tasks fetch rows from other sites wherever they run.
+        return Verdict(Declined("its few tasks can be placed at the tables as they are"), [], None)
     sparks = _early(chain, range(len(steps)), conditions)[0].way(BROADCAST)
     by_size = sorted(range(len(steps)), key=lambda step: -steps[step].table_bytes)
     splits: dict[Way, Split] = {}

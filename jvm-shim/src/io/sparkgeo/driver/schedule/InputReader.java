@@ -6,6 +6,7 @@ import io.sparkgeo.driver.protocol.Event;
 import io.sparkgeo.internals.Daemons;
 import io.sparkgeo.internals.graph.Operator;
 import io.sparkgeo.internals.graph.QueryGraph;
+import io.sparkgeo.internals.graph.WaitingTables;
 import io.sparkgeo.internals.input.InputTable;
 import io.sparkgeo.internals.input.Lineage;
 import io.sparkgeo.internals.input.ParquetFooters;
@@ -53,7 +54,8 @@ final class InputReader {
   private void read(LiveStage stage, Bridge asker) {
     try {
       InputTable input = Lineage.inputOf(stage.facts, coordinator.executors);
-      if (input.totalBytes() < leastInput.bytesFor(stage.facts)) {
+      long missingBytes = leastInput.bytesFor(stage.facts) - input.totalBytes();
+      if (missingBytes > 0 && missingBytes > WaitingTables.bytesFor(stage.facts)) {
         // Its bytes still count.
         asker.post(new Event.SmallInput(stage.manager.id(), input, footers.samplesOf(input)));
         String size = input.totalBytes() + " bytes";

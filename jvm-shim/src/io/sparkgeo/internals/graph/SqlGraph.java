@@ -43,17 +43,15 @@ public final class SqlGraph {
   }
 
   private int add(Object plan, int depth) throws ReflectiveOperationException {
-    String type = plan.getClass().getSimpleName();
-    if (type.equals("AdaptiveSparkPlanExec")) {
-      return add(Reflect.call(plan, "executedPlan"), depth);
-    }
-    if (type.endsWith("QueryStageExec") || type.equals("ReusedExchangeExec")) {
-      return add(Reflect.call(plan, type.startsWith("Reused") ? "child" : "plan"), depth);
+    Object wrapped = wrappedBy(plan);
+    if (wrapped != null) {
+      return add(wrapped, depth);
     }
     if (known.containsKey(plan)) {
       return known.get(plan);
     }
     QueryGraph.checkSize(operators.size() + depth);
+    String type = plan.getClass().getSimpleName();
     Operator operator = new Operator(type);
     for (Object child : Reflect.list(Reflect.call(plan, "children"), Object.class)) {
       operator.inputs.add(add(child, depth + 1));
@@ -81,6 +79,18 @@ public final class SqlGraph {
     known.put(plan, operators.size());
     operators.add(operator);
     return known.get(plan);
+  }
+
+  /** Returns the plan that a leaf stands for, or null if it is an operator of its own. */
+  static Object wrappedBy(Object plan) {
+    String type = plan.getClass().getSimpleName();
+    if (type.equals("AdaptiveSparkPlanExec")) {
+      return Reflect.call(plan, "executedPlan");
+    }
+    if (type.equals("ReusedExchangeExec")) {
+      return Reflect.call(plan, "child");
+    }
+    return type.endsWith("QueryStageExec") ? Reflect.call(plan, "plan") : null;
   }
 
   /** Returns null until Spark has made it. */

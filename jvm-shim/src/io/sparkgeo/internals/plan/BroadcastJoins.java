@@ -128,12 +128,14 @@ public final class BroadcastJoins {
       stages.add(shuffle.stage.shuffle());
       described.parts = shuffle.inventory(places);
       described.partCount = shuffle.mapCount();
+      described.taskCount = shuffle.readerCount();
       described.readShare = 1;
     } else {
       FileScan.Files files = scan.finalFiles();
       stages.addScan(files.rdd);
       described.parts = files.inventory(places);
       described.partCount = files.count();
+      described.taskCount = files.count();
       described.readShare = scan.readShare();
     }
     return described;

@@ -6,6 +6,7 @@ import io.sparkgeo.internals.input.InputTable;
 public final class JoinRows {
   public InputTable parts;
   public int partCount;
+  public int taskCount;
   public double readShare;
   public boolean isStored;
   public int rowBytes;

@@ -76,6 +76,10 @@ public final class WrittenShuffle {
     return read != null && ((AQEShuffleReadExec) read).isLocalRead();
   }
 
+  int readerCount() {
+    return read == null ? reducerBytes().length : Nodes.partsOf(read, "partitionSpecs").size();
+  }
+
   public int shuffleId() {
     return stage.mapStats().get().shuffleId();
   }
