@@ -1,12 +1,15 @@
 """Drive the real engine with a simulated cluster: against the testbed's runs, then far beyond its size."""
 
 import argparse
+import itertools
 import multiprocessing
 import os
 import statistics
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import driver_probe
 import harness
@@ -14,9 +17,11 @@ import numpy as np
 from suite import networks, scenarios
 from suite.arms import FREE_LINKS, SPARKGEO, STOCK
 from suite.results import Results
-from suite.simulated_cluster import Outcome, ReduceStage, simulate
+from suite.shim_events import submission_events
+from suite.simulated_cluster import Outcome, ReduceStage, new_engine, simulate
 
 from sparkgeo import split_shuffle
+from sparkgeo.engine.protocol.outbox import Outbox
 from sparkgeo.testbed import demo
 from sparkgeo.testbed.base import DEFAULT_SLOTS
 
@@ -25,6 +30,8 @@ SIZES = ((6, 8, 200), (6, 8, 2000), (60, 8, 200), (60, 8, 2000), (70, 16, 10_000
 #: The shim reports at most a million (task, place) pairs, so the largest stage can have no more holders.
 MOST_HOLDERS = 10
 TASK_BYTES, COMPUTE_BYTES_PER_S = 128e6, 100e6
+STAGES_AT_ONCE = 5
+Figures = TypeVar("Figures")
 
 
 def large_stage(sites: int, slots: int, tasks: int) -> ReduceStage:
@@ -40,12 +47,34 @@ def large_stage(sites: int, slots: int, tasks: int) -> ReduceStage:
     )
 
 
+def own_memory_mb(kind: str) -> float:
+    return driver_probe.process_status(os.getpid(), kind) * 1024 / 1e6
+
+
+def further_stages_mb(sites: int, slots: int, tasks: int) -> list[float]:
+    """Return what each stage after the first adds to an engine's resident memory, while all of them wait."""
+    stage, outbox, resident_mb = large_stage(sites, slots, tasks), Outbox(), []
+    engine = new_engine(stage, outbox)
+    for number in range(STAGES_AT_ONCE):
+        for event in submission_events(stage.input_bytes, stage=f"{number}.0", job=number):
+            engine.handle(event)
+        engine.catch_up(0.0)
+        outbox.take()
+        resident_mb.append(own_memory_mb("VmRSS"))
+    return [after - before for before, after in itertools.pairwise(resident_mb)]
+
+
+def in_own_process(measure: Callable[[int, int, int], Figures], size: tuple[int, int, int]) -> Figures:
+    """So that the memory is this size's alone."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(measure, *size).result()
+
+
 def run_large(sites: int, slots: int, tasks: int) -> list[str]:
-    """Runs in a process of its own, so that the peak memory is this size's."""
     stage = large_stage(sites, slots, tasks)
-    before_kib = driver_probe.process_status(os.getpid(), "VmRSS")
+    before_mb = own_memory_mb("VmRSS")
     planned = simulate(stage, plugin=True)
-    growth_mb = (driver_probe.process_status(os.getpid(), "VmHWM") - before_kib) * 1024 / 1e6
+    growth_mb = own_memory_mb("VmHWM") - before_mb
     stock = simulate(stage, plugin=False)
     bound_s = split_shuffle(stage.topology.network, stage.input_bytes.sum(axis=0)).earliest_s
     return [
@@ -95,14 +124,16 @@ def main() -> None:
     else:
         harness.note("To check the simulation against the testbed, run `make bench` first.")
 
-    rows = []
-    for size in (size for size in SIZES if size[-1] <= arguments.most_tasks):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            rows.append(process.submit(run_large, *size).result())
+    rows, sizes = [], [size for size in SIZES if size[-1] <= arguments.most_tasks]
+    for size in sizes:
+        rows.append(in_own_process(run_large, size))
         harness.note(" | ".join(rows[-1]))
     headers = ["Sites, tasks", "First decision, ms", "Engine busy", "Memory growth, MB"]
     headers += ["Simulated: stock, s", "sparkgeo, s", "Bound, s", "Of stock"]
     print(harness.markdown_table(headers, rows))
+    if sizes:
+        added_mb = in_own_process(further_stages_mb, sizes[-1])
+        print(f"\nEach further stage of the last size adds {min(added_mb):.0f} to {max(added_mb):.0f} MB.")
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ NO_PREFERENCES_FROM = 1000
 AFTER_FETCH_SHARE = 0.5
 #: The shim collects the starts and ends of tasks for this long.
 LINGER_S = 0.05
+_OPTIONS = Options.parse({"spark.sparkgeo.history": "none"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,14 @@ def simulate(stage: ReduceStage, *, plugin: bool, seed: int = 0) -> Outcome:
         spark.end_tasks(now_s)
     spent = (engine.first_decision_s, engine.spent_s) if engine else (0.0, 0.0)
     return Outcome(now_s, spark.cross_site_bytes, *spent)
+
+
+def new_engine(stage: ReduceStage, outbox: Outbox) -> Listener:
+    """Return one that knows the stage's executors."""
+    listener = Listener(stage.topology, _OPTIONS, outbox)
+    for event in executor_events(stage.topology, stage.slots_per_site):
+        listener.handle(event)
+    return listener
 
 
 class _Spark:
@@ -151,12 +160,9 @@ class _Engine:
 
     def __init__(self, stage: ReduceStage, spark: _Spark) -> None:
         self._spark, self._outbox = spark, Outbox()
-        options = Options.parse({"spark.sparkgeo.history": "none"})
-        self._listener = Listener(stage.topology, options, self._outbox)
-        for event in executor_events(stage.topology, stage.slots_per_site):
-            self._listener.handle(event)
+        self._listener = new_engine(stage, self._outbox)
         spark.events += submission_events(stage.input_bytes, spark.preferred)
-        spark.held_until_s = options.tuning.decision_timeout_s
+        spark.held_until_s = _OPTIONS.tuning.decision_timeout_s
         self.first_decision_s = self.spent_s = self._busy_until_s = self._wake_s = 0.0
         self._unsent: list[Command] = []
 
