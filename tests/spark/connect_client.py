@@ -61,6 +61,9 @@ def main(address, folder):
         rows(spark).collect()
     sums.append(shuffle(other, 13))
     print(json.dumps({"sums": sums, "cases": cases}))
+    # Left open, a session closes as Python exits, and may then wait forever for gRPC's threads.
+    spark.stop()
+    other.stop()
 
 
 if __name__ == "__main__":
