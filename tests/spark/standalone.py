@@ -2,7 +2,9 @@
 
 import contextlib
 import itertools
+import os
 import re
+import signal
 from dataclasses import dataclass
 
 from rig import wait_for
@@ -51,6 +53,14 @@ MACHINES = {
 MACHINE_OF_HOST = {machine.host: name for name, machine in MACHINES.items()}
 
 
+class Daemon(Process):
+    def kill(self):
+        """End its whole group at once. A worker that outlives its executor starts another."""
+        if self._popen.poll() is None:
+            os.killpg(self._popen.pid, signal.SIGKILL)
+            self._popen.wait()
+
+
 class Standalone(BaseTestbed):
     """Its applications start without waiting for an executor."""
 
@@ -87,7 +97,7 @@ class Standalone(BaseTestbed):
 
     def _daemon(self, class_name, folder, address, arguments, variables):
         command = [spark_home() / "bin" / "spark-class", f"org.apache.spark.deploy.{class_name}"]
-        process = Process(
+        process = Daemon(
             folder.name,
             [*command, "--webui-port", "0", *arguments],
             folder.with_suffix(".log"),
