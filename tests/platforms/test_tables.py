@@ -93,12 +93,13 @@ def start_tables(name, folder):
         yield tables
 
 
-class Scans:
-    @pytest.fixture(scope="class")
-    def tables(self, tmp_path_factory):
-        with start_tables(self.name, tmp_path_factory.mktemp(self.name)) as started:
-            yield started
+@pytest.fixture(scope="class")
+def tables(request, tmp_path_factory):
+    with start_tables(request.cls.name, tmp_path_factory.mktemp(request.cls.name)) as started:
+        yield started
 
+
+class Scans:
     def check_a_scan_is_sized_and_each_task_reads_at_home(self, tables):
         stage, by_task = tables.scan(TOTALS.format(tables.table))
         assert by_task.sum(axis=0) == pytest.approx(tables.stored_bytes(), rel=0.02)

@@ -109,24 +109,25 @@ def test_a_shuffle_outlives_its_executors_and_keeps_its_sites(hadoop, tmp_path):
     assert not any("no site" in reason for reason in late.reasons)
 
 
-class TestOnHdfs:
-    @pytest.fixture(scope="class")
-    def rig(self, hadoop, tmp_path_factory):
-        folder = tmp_path_factory.mktemp("client")
-        conf = {
-            "spark.sparkgeo.topology": "auto",
-            "spark.sparkgeo.auto.bandwidth": "1 Mbit/s",
-            "spark.sparkgeo.linkRates": "topology",
-            "spark.sparkgeo.objective": "cost",
-            "spark.sparkgeo.lookahead": "stage",
-            "spark.locality.wait": "0",
-        }
-        conf |= format_conf(("iceberg", "delta"), f"{hadoop.hdfs}/warehouse", folder)
-        with hadoop.application(plugin=True, conf=rig_settings(folder) | conf) as application:
-            rig = YarnRig(hadoop, application, folder / "events")
-            wait_for(lambda: set(RACKS) <= {one.get("site") for one in rig.records()}, "three racks", 300)
-            yield rig
+@pytest.fixture(scope="class")
+def rig(hadoop, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("client")
+    conf = {
+        "spark.sparkgeo.topology": "auto",
+        "spark.sparkgeo.auto.bandwidth": "1 Mbit/s",
+        "spark.sparkgeo.linkRates": "topology",
+        "spark.sparkgeo.objective": "cost",
+        "spark.sparkgeo.lookahead": "stage",
+        "spark.locality.wait": "0",
+    }
+    conf |= format_conf(("iceberg", "delta"), f"{hadoop.hdfs}/warehouse", folder)
+    with hadoop.application(plugin=True, conf=rig_settings(folder) | conf) as application:
+        rig = YarnRig(hadoop, application, folder / "events")
+        wait_for(lambda: set(RACKS) <= {one.get("site") for one in rig.records()}, "three racks", 300)
+        yield rig
 
+
+class TestOnHdfs:
     @pytest.mark.parametrize("name", ["parquet", "iceberg", "delta"])
     def test_a_scan_runs_at_its_replicas(self, hadoop, rig, name):
         table = FORMATS[name].table("blocks")
