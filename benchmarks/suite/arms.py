@@ -31,7 +31,8 @@ _SHRINKING_HEAPS = {
 }
 _CALL_TIMEOUT_S = 1800
 _SHORT_WARM_UP_S = 15
-_LEAST_FREE_KIB = 500_000
+#: Memory is checked only between runs, so this must cover what the next run adds.
+_LEAST_FREE_KIB = 1_500_000
 
 
 class ShortOfMemory(SystemExit):
