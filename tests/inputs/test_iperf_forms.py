@@ -1,5 +1,6 @@
-"""Forms that the installed iperfs do not write. tests/testbed/test_real_iperf.py has those that they do."""
+"""Forms that the installed iperfs write seldom or never. tests/testbed/test_real_iperf.py has the others."""
 
+import itertools
 import json
 
 import pytest
@@ -105,3 +106,50 @@ def test_iperf_2_2_puts_the_client_first_on_both_ends(column, side):
 def test_iperf2_runs_that_follow_one_another_are_not_added_up():
     text = "".join(f"202601010000{n}0,{SERVER},5001,{CLIENT},4000{n},{n},0.0-10.0,9,{n}00\n" for n in (1, 2))
     assert [row[2] for row in read(text)[0]] == [100, 200]
+
+
+def in_any_order(opening, rest):
+    """iperf2's threads race to print a run's banners and connections."""
+    return ["".join(order) + rest for order in itertools.permutations(opening)]
+
+
+def iperf2_rows(*rates):
+    return "".join(f"[{stream}] 0.0-3.0 sec 1 MBytes {rate} bits/sec\n" for stream, rate in rates)
+
+
+def test_iperf2_banner_of_a_client_may_follow_its_connections():
+    def runs(name, address):
+        banner = f"Client connecting to {name}, UDP port 5009\n"
+        streams = [f"[ {n}] local {CLIENT} port 400{n} connected with {address} port 5009\n" for n in (1, 2)]
+        return in_any_order([banner, *streams], iperf2_rows((1, 10), (2, 20), ("SUM", 30)))
+
+    for texts in itertools.product(runs("east", SERVER), runs("west", "10.0.0.3")):
+        found = parse_measurements("".join(texts).encode(), "file")
+        assert [(set(one.receiver), one.bits_per_s, one.udp) for one in found.readings] == [
+            ({"east", SERVER}, 30, True),
+            ({"west", "10.0.0.3"}, 30, True),
+        ], texts
+        assert not found.skipped
+
+
+def test_iperf2_banners_of_a_dual_test_may_follow_its_connections():
+    listen, connect = "Server listening on TCP port {}\n", "Client connecting to {}, TCP port {}\n"
+    there = f"[ 1] local {CLIENT} port 4000 connected with {SERVER} port 5009\n"
+    back = f"[ 2] local {CLIENT} port 7000 connected with {SERVER} port 4001\n"
+    opening = [listen.format(7000), connect.format(SERVER, 5009), there, back]
+    for text in in_any_order(opening, iperf2_rows((1, 40), (2, 16))):
+        assert sorted(read(text)[0]) == [(CLIENT, SERVER, 40, "sender"), (SERVER, CLIENT, 16, "receiver")]
+
+    there = f"[ 1] local {SERVER} port 5009 connected with {CLIENT} port 4000\n"
+    back = f"[ *2] local {SERVER} port 4001 connected with {CLIENT} port 7000 (reverse)\n"
+    opening = [connect.format(CLIENT, 7000), there, back]
+    for text in in_any_order(opening, iperf2_rows((1, 40), ("*2", 16), ("SUM", 56))):
+        readings = sorted(read(listen.format(5009) + text)[0])
+        assert readings == [(CLIENT, SERVER, 40, "receiver"), (SERVER, CLIENT, 16, "sender")]
+
+
+def test_iperf2_sum_of_streams_is_no_run_of_a_listener_that_nobody_reached():
+    text = f"Client connecting to {SERVER}, TCP port 5001\n"
+    text += "".join(f"[ {n}] local {CLIENT} port 400{n} connected with {SERVER} port 5001\n" for n in (1, 2))
+    text += "Server listening on TCP port 7000\n" + iperf2_rows((1, 10), (2, 20), ("SUM", 30))
+    assert read(text) == ([(CLIENT, SERVER, 30, "sender")], [])

@@ -17,6 +17,7 @@ _End = tuple[str, ...]
 _NO_END = ("::", "0")
 _DEFAULT_PORT = 5001
 _LISTENING = re.compile(r"server listening on \w+ port (\d{1,9})")
+_BANNER_PORT = re.compile(r"(client connecting to|server listening on) .*?\bport (\d{1,9})")
 _NUMBER = r"\d{1,30}(?:[.,]\d{1,30})?"
 #: A row of `-y C`, with its cells joined by tabs. From 2.2, `-e` has the interval in two cells.
 CSV_ROW = re.compile(
@@ -96,6 +97,29 @@ def is_iperf2_text(text: str) -> bool:
     return bool(re.search(marks, text.lower()))
 
 
+def _banners_first(text: str) -> list[tuple[int, str]]:
+    """Return the lines with their numbers, and each banner ahead of the connections that it announces.
+
+    iperf2's threads print both at once, so a banner can follow some of its connections, or all of them.
+    """
+    placed: list[tuple[float, int, str]] = []
+    #: Since the last row, by whether a client's banner would name it and by port: the first connection's
+    #: line, or None once its banner has come.
+    unannounced: dict[tuple[bool, str], int | None] = {}
+    for number, line in enumerate(lines_of(text), 1):
+        place: float = number
+        if banner := _BANNER_PORT.search(line.lower()):
+            key = banner[1].startswith("client"), banner[2]
+            place, unannounced[key] = (unannounced.get(key) or number) - 0.5, None
+        elif connection := CONNECTION.search(line):
+            unannounced.setdefault((True, connection["remote_port"]), number)
+            unannounced.setdefault((False, connection["local_port"]), number)
+        elif unannounced and parse_row(line):
+            unannounced.clear()
+        placed.append((place, number, line))
+    return [(number, line) for _, number, line in sorted(placed)]
+
+
 def read_iperf2_text(text: str, found: Measurements) -> None:
     runs: list[_Run] = []
     listening: set[int] = set()
@@ -105,7 +129,7 @@ def read_iperf2_text(text: str, found: Measurements) -> None:
     typed_host, udp, last_run = None, False, None
     #: With --sum-only no connection is shown, so a banner's run has only sums.
     lone: _Run | None = None
-    for number, line in enumerate(lines_of(text), 1):
+    for number, line in _banners_first(text):
         lower = line.lower()
         if banner := re.search(r"client connecting to ([^\s,]+)|server listening on", line, re.IGNORECASE):
             typed_host, udp = banner[1] or typed_host, " udp " in lower
@@ -145,7 +169,7 @@ def read_iperf2_text(text: str, found: Measurements) -> None:
             elif last_run:
                 last_run.sums.append(row)
         elif row and (owner := owners.get((row.stream, row.role))):
-            last_run = owner[0]
+            last_run, lone = owner[0], None
             last_run.rows["receiver" if row.stream in reported_back else owner[1]][row.stream].append(row)
             last_run.interrupted |= "^C" in line
         elif re.search(r"connect(ion)?( to \S+)? failed", lower):
