@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import itertools
 import json
+import math
 import re
 import shlex
 import sys
@@ -173,9 +174,13 @@ class Arms:
             self._testbed.set_link_rate(source, target, network.bytes_per_s[row, column])
 
 
-def _stop_if_short_of_memory() -> None:
+def free_memory_kib() -> float:
     available = re.search(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())
-    if available and int(available[1]) < _LEAST_FREE_KIB:
+    return int(available[1]) if available else math.inf
+
+
+def _stop_if_short_of_memory() -> None:
+    if free_memory_kib() < _LEAST_FREE_KIB:
         raise ShortOfMemory("The machine is short of memory. The suite needs 24 GB to itself.")
 
 
