@@ -32,9 +32,9 @@ _SHRINKING_HEAPS = {
 }
 _CALL_TIMEOUT_S = 1800
 _SHORT_WARM_UP_S = 15
-#: Memory is checked only between runs, so this must cover what the next run adds. In `zones`, 2.8 GB went
-#: in half a minute. It must also stay under the 4.2 GB that three new applications leave free there.
-_LEAST_FREE_KIB = 3_000_000
+#: Memory is checked only between runs, so this must cover what the next run adds. It must also leave room
+#: for a whole round of `zones`, whose three new applications leave under 4 GB free.
+_LEAST_FREE_KIB = 1_500_000
 
 
 class ShortOfMemory(SystemExit):
