@@ -16,14 +16,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import harness
-from suite import tuned
 from suite.arms import Arms, free_memory_kib
 from suite.cases import Case, Work
 from suite.networks import PLUGIN_CONF, testbed_of
 from suite.results import FIRST, STOCK, TUNED
 from suite.scenarios import SCENARIOS
-from suite.sending_less import TPCDS
-from suite.tuned import LOCALITY_WAIT, Findings, Tuned
+from suite.tuned import LOCALITY_WAIT, Tuned
 
 from sparkgeo.testbed import Testbed
 
@@ -40,14 +38,10 @@ _TICKS_PER_S = os.sysconf("SC_CLK_TCK")
 class Setup:
     arm: str
     settings: Tuned = field(default_factory=Tuned)
-    plugin_conf: Mapping[str, str] = field(default_factory=dict)
 
 
 SETUPS = {
-    "stock": Setup(STOCK),
     "zstd-and-wait": Setup(TUNED, Tuned({"spark.io.compression.codec": "zstd", LOCALITY_WAIT: "60s"})),
-    "tuned": Setup(TUNED, Findings(tuned.FILE).best[TPCDS]),
-    "no-rewrites": Setup(FIRST, plugin_conf={"spark.sparkgeo.rewrites": "none"}),
     "sparkgeo": Setup(FIRST),
 }
 
@@ -133,7 +127,7 @@ def side_by_side(testbed: Testbed, work: Work, setup: Setup, conf: Mapping[str, 
     with contextlib.ExitStack() as ending:
 
         def start(own: Setup) -> Side:
-            plugin_conf = {**PLUGIN_CONF[SCENARIO.network], **own.plugin_conf}
+            plugin_conf = PLUGIN_CONF[SCENARIO.network]
             arms = ending.enter_context(contextlib.closing(Arms(testbed, work, conf, plugin_conf)))
             return Side(arms, own, work.set_up[0])
 
